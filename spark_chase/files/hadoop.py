@@ -45,6 +45,15 @@ class _Stream(io.RawIOBase):
     def writable(self) -> bool:
         return self._writing
 
+    def seekable(self) -> bool:
+        return not self._writing
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        with _as_os_error():
+            position = offset + (int(self._stream.getPos()) if whence == io.SEEK_CUR else 0)
+            self._stream.seek(position)
+        return position
+
     def readinto(self, buffer: Any) -> int:
         with _as_os_error():
             chunk = self._stream.readNBytes(min(len(buffer), _CHUNK))

@@ -81,6 +81,16 @@ class Location(ABC):
         """The location behind any symbolic links."""
         return self
 
+    def is_link(self) -> bool:
+        return False
+
+    def tail(self, count: int) -> bytes:
+        """The last bytes of the file."""
+        status = self.status()
+        with self.open() as stream:
+            stream.seek(max(0, (status.size if status else 0) - count))
+            return stream.read()
+
     def exists(self) -> bool:
         return self.status() is not None
 
@@ -135,6 +145,9 @@ class LocalLocation(Location):
 
     def resolved(self) -> Location:
         return self if self.path.resolve() == self.path else LocalLocation(self.path.resolve())
+
+    def is_link(self) -> bool:
+        return self.path.is_symlink()
 
     def status(self) -> Status | None:
         try:

@@ -163,3 +163,12 @@ def test_missing_or_old_java_is_one_line(write, tmp_path, release, cause):
     finished = subprocess.run(arguments, env=environment, cwd=ROOT, capture_output=True, text=True)
     (line,) = finished.stderr.splitlines()
     assert finished.returncode == 1 and cause in line
+
+
+@pytest.mark.parametrize("flags", [[], ["--overwrite"]])
+@pytest.mark.parametrize("others", [[], ["thesis.tex", "raw/data.csv"]])
+def test_another_tools_report_does_not_make_a_folder_ours(command, write, flags, others):
+    files = [write(f"results/{name}", '{"made_by": "another tool"}') for name in ["report.json", *others]]
+    finished = command("query", write("p.dlgp", "t(a). ?(X) :- t(X)."), "--out", "results", *flags)
+    assert finished.status == 2 and "not an output" in finished.err
+    assert {file.read_text() for file in files} == {'{"made_by": "another tool"}'}
