@@ -1,9 +1,10 @@
-"""Certain answers over existential rules (Datalog±) on Apache Spark.
+"""Certain answers over existential rules (Datalog±) on one machine or on Apache Spark.
 
 The names below are the public interface. The modules are internal.
 """
 
 from spark_chase.api import analyze, answer, check, explain, materialize, rewrite
+from spark_chase.engines.embedded.options import Embedded
 from spark_chase.errors import (
     DataError,
     InconsistentError,
@@ -15,15 +16,16 @@ from spark_chase.errors import (
 from spark_chase.language.loader import load, parse
 from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
-from spark_chase.overview import Analysis
 from spark_chase.proofs.proof import Proof
-from spark_chase.results import Answer, Answers, Model, Violation, Violations
+from spark_chase.results.analysis import Analysis
+from spark_chase.results.answers import Answer, Answers, Model, Violation, Violations
 
 __all__ = [
     "Analysis",
     "Answer",
     "Answers",
     "DataError",
+    "Embedded",
     "InconsistentError",
     "LimitError",
     "Limits",

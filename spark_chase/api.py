@@ -1,6 +1,6 @@
 """The public functions: load, analyse, rewrite, chase, and read off the results.
 
-PySpark is imported only by the functions that take a session.
+An engine's package is imported only by the run that uses it.
 """
 
 from __future__ import annotations
@@ -8,28 +8,36 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Union
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from spark_chase.analysis.freezing import SELECTIONS, Selection
+from spark_chase.engines.backend import Opening, Setting
+from spark_chase.engines.embedded.options import Embedded
+from spark_chase.engines.run import Run
+from spark_chase.engines.spark.launcher import hadoop_location
 from spark_chase.errors import DataError, ProgramError
+from spark_chase.files import locations
 from spark_chase.files.locations import locate
 from spark_chase.language.names import PredicateNames, require_named
 from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
-from spark_chase.overview import Analysis
+from spark_chase.proofs.explaining import posed, prove
 from spark_chase.proofs.proof import Proof
-from spark_chase.results import Answers, Model, Violations
+from spark_chase.results.analysis import Analysis
+from spark_chase.results.answers import Answers, Model, Violations
+from spark_chase.results.outcome import Outcome
 from spark_chase.rewriting.carried import with_plan_comment
 from spark_chase.rewriting.plan import Request, make_plan
-from spark_chase.tables.sources import Source, named_source
+from spark_chase.sources.source import Source, named_source
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from spark_chase.engines.spark.session import SparkSession
 
-    from spark_chase.run import Run
+locations.remote = hadoop_location
 
 Path = str | os.PathLike[str]
-Tables = Mapping[str, Union["DataFrame", Path]]
+Tables = Mapping[str, Any]
 Choice = str | Collection[tuple[str, int]]
 Progress = Callable[[str], None]
 
@@ -46,12 +54,12 @@ def analyze(program: Program, *, selection: Choice = "auto") -> Analysis:
 
 def rewrite(program: Program, *, queries: Iterable[str] | None = None) -> str:
     """The magic-set program as DLGP, with its freezing plan in a comment."""
-    plan = make_plan(program, make_request(program, queries=queries))
+    plan = make_plan(program, replace(make_request(program, queries=queries), printed=True))
     return f"% Magic sets: {plan.magic.note}\n{with_plan_comment(plan.magic.program, plan.promises, plan.merging)}\n"
 
 
 def answer(
-    spark: SparkSession,
+    spark: SparkSession | Embedded,
     program: Program,
     tables: Tables | None = None,
     *,
@@ -66,22 +74,20 @@ def answer(
 ) -> Answers:
     """The certain answers of the program's queries. Raises `InconsistentError` if a constraint is violated.
 
-    `tables` gives predicates their DataFrames or paths. `selection` is `auto`, `none`, `rank`, `edg`, or the
+    `tables` gives predicates their frames or paths. `selection` is `auto`, `none`, `rank`, `edg`, or the
     positions that you know to be finite, as (predicate, argument number from 1). `resumptions` adds that
     many wherever completeness is not guaranteed.
     """
-    from spark_chase.outcome import Outcome
-
     request = make_request(
         program, queries=queries, magic=magic, selection=selection, resumptions=resumptions
     )
-    run = _run(program, tables, request, limits, checkpoint, scratch, progress)
-    with run.on(spark) as chase:
-        return Outcome(run, chase, lasting=True).answers()
+    run = _run(program, tables, request, _setting(limits, checkpoint, scratch, progress))
+    with run.on(opening(spark)) as chase:
+        return Outcome(run, chase).answers()
 
 
 def check(
-    spark: SparkSession,
+    spark: SparkSession | Embedded,
     program: Program,
     tables: Tables | None = None,
     *,
@@ -93,16 +99,14 @@ def check(
     progress: Progress | None = None,
 ) -> Violations:
     """Every violated constraint. The result is empty if none was found."""
-    from spark_chase.outcome import Outcome
-
     request = make_request(program, queries=(), magic=magic, resumptions=resumptions)
-    run = _run(program, tables, request, limits, checkpoint, scratch, progress)
-    with run.on(spark) as chase:
-        return Outcome(run, chase, lasting=True).violations()
+    run = _run(program, tables, request, _setting(limits, checkpoint, scratch, progress))
+    with run.on(opening(spark)) as chase:
+        return Outcome(run, chase).violations()
 
 
 def materialize(
-    spark: SparkSession,
+    spark: SparkSession | Embedded,
     program: Program,
     tables: Tables | None = None,
     *,
@@ -114,16 +118,14 @@ def materialize(
     progress: Progress | None = None,
 ) -> Model:
     """A universal model. If the chase reaches none, raises `LimitError`, or with `partial` returns its prefix."""
-    from spark_chase.outcome import Outcome
-
     request = replace(make_request(program, resumptions=resumptions), model=True)
-    run = _run(program, tables, request, limits, checkpoint, scratch, progress)
-    with run.on(spark) as chase:
-        return Outcome(run, chase, lasting=True).model(partial)
+    run = _run(program, tables, request, _setting(limits, checkpoint, scratch, progress))
+    with run.on(opening(spark)) as chase:
+        return Outcome(run, chase).model(partial)
 
 
 def explain(
-    spark: SparkSession,
+    spark: SparkSession | Embedded,
     program: Program,
     tables: Tables | None = None,
     *,
@@ -138,12 +140,10 @@ def explain(
     progress: Progress | None = None,
 ) -> Proof:
     """One proof of a query's answer (its least, if none is given), of a fact, or of a constraint's violation."""
-    from spark_chase.proofs.explaining import posed, prove
-
     program, goal = posed(program, query, [answer] if isinstance(answer, str) else answer, fact, constraint)
     request = replace(make_request(program, magic=magic, resumptions=resumptions), literal=True)
-    run = _run(program, tables, request, limits, None, scratch, progress)
-    with run.on(spark) as chase:
+    run = _run(program, tables, request, replace(_setting(limits, None, scratch, progress), lasting=False))
+    with run.on(opening(spark)) as chase:
         return prove(run, chase, goal)
 
 
@@ -185,34 +185,43 @@ def _selection(program: Program, choice: Choice) -> Selection:
     return frozenset((predicate, number - 1) for predicate, number in choice)
 
 
-def _run(
-    program: Program,
-    tables: Tables | None,
-    request: Request,
-    limits: Limits | None,
-    checkpoint: Path | None,
-    scratch: Path | None,
-    progress: Progress | None,
-) -> Run:
-    from spark_chase.run import Run, Setting
+def opening(engine: SparkSession | Embedded) -> Opening:
+    if isinstance(engine, Embedded):
+        from spark_chase.engines.embedded.engine import open_embedded
 
+        return partial(open_embedded, engine)
+    if not hasattr(type(engine), "createDataFrame"):
+        raise ProgramError(
+            f"expected an engine, not {type(engine).__name__}",
+            hint="pass spark_chase.Embedded() or a SparkSession",
+        )
+    from spark_chase.engines.spark.engine import open_spark
+
+    return partial(open_spark, engine)
+
+
+def _setting(
+    limits: Limits | None, checkpoint: Path | None, scratch: Path | None, progress: Progress | None
+) -> Setting:
+    return Setting(
+        limits=limits or Limits(),
+        checkpoint=locate(checkpoint) if checkpoint else None,
+        scratch=locate(scratch) if scratch else None,
+        lasting=True,
+        progress=lambda round: progress(str(round)) if progress else None,
+    )
+
+
+def _run(program: Program, tables: Tables | None, request: Request, setting: Setting) -> Run:
     names = PredicateNames(program)
     sources: dict[str, list[Source]] = {}
     for name, table in (tables or {}).items():
         if isinstance(table, str | os.PathLike):
             source = named_source(os.fspath(table), Source())
-        elif hasattr(type(table), "selectExpr"):
+        elif any(hasattr(type(table), mark) for mark in ("selectExpr", "iloc", "__arrow_c_stream__", "lazy")):
             source = Source(frame=table)
         else:
-            raise DataError(
-                f"the table of {name} is a {type(table).__name__}", hint="pass a Spark DataFrame or a path"
-            )
+            raise DataError(f"the table of {name} is a {type(table).__name__}", hint="pass a frame or a path")
         if predicate := names.find_or_warn(name):
             sources.setdefault(predicate, []).append(source)
-    setting = Setting(
-        limits=limits or Limits(),
-        checkpoint=locate(checkpoint) if checkpoint else None,
-        scratch=locate(scratch) if scratch else None,
-        progress=lambda round: progress(str(round)) if progress else None,
-    )
     return Run(program, sources, request, setting)

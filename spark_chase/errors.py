@@ -5,10 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from spark_chase.results import Violation
+from typing import Any
 
 _EXCERPT_WIDTH = 160
 
@@ -81,7 +78,7 @@ class InconsistentError(SparkChaseError):
 
     exit_status = 3
 
-    def __init__(self, violations: Sequence[Violation]) -> None:
+    def __init__(self, violations: Sequence[Any]) -> None:
         super().__init__(
             "the database is inconsistent\n" + "\n".join(map(str, violations)),
             hint="check lists all violating rows, and explain shows why a constraint is violated",
@@ -94,7 +91,7 @@ class SparkChaseWarning(UserWarning):
 
 
 def first_line(error: BaseException) -> str:
-    """The telling line of a Spark error, without its stack."""
+    """The telling line of an engine's error, without its stack."""
     lines = [line.strip() for line in str(error).splitlines() if line.strip() and not line.startswith("\t")]
     lines = [line for line in lines if not line.startswith("An error occurred while calling")] or [
         repr(error)

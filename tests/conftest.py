@@ -1,15 +1,62 @@
+"""A test that takes `engine` runs on both. One marked `breadth` runs on Spark only with -m slow."""
+
 import os
 from dataclasses import dataclass
 
 import pytest
 
+from spark_chase import Embedded, SparkChaseError
+from spark_chase.chase.engine import THRESHOLDS
 from spark_chase.cli.main import invoke
 from spark_chase.cli.spark import Spark
-from spark_chase.engine.rows import THRESHOLDS
+from spark_chase.engines.embedded import nodes
+from spark_chase.engines.spark import launcher, rows
+
+SKIPPED = "the Spark tests were SKIPPED"
+
+
+def pytest_generate_tests(metafunc):
+    if "engine" in metafunc.fixturenames:
+        marks = [
+            pytest.mark.spark,
+            *[pytest.mark.slow] * bool(metafunc.definition.get_closest_marker("breadth")),
+        ]
+        metafunc.parametrize("engine", ["embedded", pytest.param("spark", marks=marks)], indirect=True)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The Spark tests come first and go to one worker, so that they share a session."""
+    for item in items:
+        if "java" in item.fixturenames:
+            item.add_marker(pytest.mark.spark)
+        if item.get_closest_marker("spark"):
+            item.add_marker(pytest.mark.xdist_group("spark" if "own_jvm" not in item.keywords else "own"))
+    items.sort(key=lambda item: not item.get_closest_marker("spark"))
+
+
+def pytest_terminal_summary(terminalreporter):
+    if skipped := [r for r in terminalreporter.stats.get("skipped", ()) if SKIPPED in str(r.longrepr)]:
+        terminalreporter.write_line(
+            f"{len(skipped)} of {SKIPPED}, since there is no usable Java", yellow=True
+        )
 
 
 @pytest.fixture(scope="session")
-def spark(tmp_path_factory):
+def java():
+    try:
+        launcher.check_java()
+    except SparkChaseError as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{SKIPPED}: {error}")
+
+
+@pytest.fixture
+def engine(request):
+    return Embedded() if request.param == "embedded" else request.getfixturevalue("spark")
+
+
+@pytest.fixture(scope="session")
+def spark(java, tmp_path_factory):
     home = tmp_path_factory.mktemp("spark")
     settings = {
         "spark.master": "local[2]",
@@ -33,9 +80,10 @@ def classic(spark):
 @pytest.fixture(params=["broadcast", "shuffle"])
 def as_if_large(request, monkeypatch):
     """Makes a few rows take the paths that millions would."""
-    monkeypatch.setattr(THRESHOLDS, "serial", 4)
-    monkeypatch.setattr(THRESHOLDS, "broadcast", 40 if request.param == "broadcast" else 0)
-    monkeypatch.setattr(THRESHOLDS, "compiled", 0 if request.param == "broadcast" else 10**9)
+    monkeypatch.setattr(THRESHOLDS, "slight", 4)
+    monkeypatch.setattr(THRESHOLDS, "few", 40 if request.param == "broadcast" else 0)
+    monkeypatch.setattr(rows.TUNING, "compiled", 0 if request.param == "broadcast" else 10**9)
+    monkeypatch.setattr(nodes.TUNING, "apart", 4 if request.param == "broadcast" else 1)
 
 
 @dataclass
@@ -46,13 +94,16 @@ class Finished:
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    """Runs the command in this process, in an empty folder. It uses the shared session, if that has started."""
+def command(request, capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder. It uses the test's engine, if that has one."""
+    used = request.getfixturevalue("engine") if "engine" in request.fixturenames else None
+    name = used and ("embedded" if isinstance(used, Embedded) else "spark")
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):
         capsys.readouterr()
-        status = invoke([str(argument) for argument in arguments])
+        flags = ["--engine", name] if name and arguments[0] not in ("analyze", "rewrite") else []
+        status = invoke([str(argument) for argument in [*arguments, *flags]])
         finished = Finished(status, *capsys.readouterr())
         assert "Traceback" not in finished.err
         return finished

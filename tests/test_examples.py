@@ -5,7 +5,7 @@ import shutil
 from tests.support.runs import ROOT
 
 
-def test_the_walk_through_prints_what_it_shows(spark, command, tmp_path):
+def test_the_walk_through_prints_what_it_shows(engine, command, tmp_path):
     shutil.copytree(ROOT / "examples/quality", tmp_path, dirs_exist_ok=True)
     sessions = re.findall(
         r"```console\n\$ spark-chase (.*?)\n(.*?)```", (tmp_path / "README.md").read_text(), re.S

@@ -54,20 +54,20 @@ def cases(quick, slow):
         ["deep/100", "deep/200", "deep/300", "stock-exchange", "university", "vicodi", "opengalen"],
     ),
 )
-def test_expected_answers(spark, command, name, flag):
+def test_expected_answers(engine, command, name, flag):
     files, data = scenario(name)
     folder = BENCH / name if data else SHARED / "ontologies" / name
     assert assert_answers(command, [*files, *data, flag], folder / "expected")["consistent"]
 
 
-def test_doctors_without_egds(spark, command):
+def test_doctors_without_egds(engine, command):
     files, data = scenario("doctors")
     files = [file for file in files if "egds" not in file.name]
     assert_answers(command, [*files, *data], BENCH / "doctors/expected-without-egds")
 
 
 @pytest.mark.parametrize("name", ["tgds", "tgds5", "tgdsEgds", "vldb2010", "weak"])
-def test_models_are_equivalent_to_the_published_ones(spark, command, name):
+def test_models_are_equivalent_to_the_published_ones(engine, command, name):
     files, data = scenario(f"correctness/{name}")
     assert command("materialize", *files, *data, "--out", "out", "--format", "csv").status == 0
     published = {
@@ -79,7 +79,7 @@ def test_models_are_equivalent_to_the_published_ones(spark, command, name):
     assert equivalent({(file.stem.lower(), *row) for file in targets for row in rows(file)[1:]}, published)
 
 
-def test_the_inconsistent_scenario(spark, command):
+def test_the_inconsistent_scenario(engine, command):
     files, data = scenario("correctness/tgdsEgdsLarge")
     assert command("materialize", *files, *data, "--out", "out").status == 3
 

@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spark_chase.limits import Limits
-from spark_chase.tables.sources import Source
+from spark_chase.sources.source import Source
+
+ENGINES = ("auto", "embedded", "spark")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,5 +34,10 @@ class Job:
     scratch: str | None = None
     limits: Limits = field(default_factory=Limits)
     spark: Mapping[str, str] = field(default_factory=dict)
+    engine: str = "auto"
+    memory_limit: str | None = None
+    threads: int | None = None
+    file: str | None = None
+    """The job file."""
     quiet: bool = False
     verbose: bool = False

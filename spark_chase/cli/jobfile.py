@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import fields, replace
@@ -9,13 +10,14 @@ from typing import Any
 
 from spark_chase.analysis.freezing import SELECTIONS
 from spark_chase.cli import secrets
-from spark_chase.cli.job import Job
+from spark_chase.cli.job import ENGINES, Job
+from spark_chase.engines.writing import OUTPUT_FORMATS
 from spark_chase.errors import DataError
 from spark_chase.files.locations import Location, is_uri
 from spark_chase.files.text import decode, read_bytes
 from spark_chase.language.names import suggestion
 from spark_chase.limits import Limits
-from spark_chase.tables.sources import Source
+from spark_chase.sources.source import Source
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -23,6 +25,7 @@ else:
     import tomli as tomllib
 
 JOB_VERSION = 1
+_BACKSLASHES = "in double quotes a backslash starts an escape: write a path with / or in single quotes"
 _WORDS = {str: "a string", bool: "true or false", int: "a whole number", list: "a list", dict: "a table"}
 
 
@@ -61,6 +64,15 @@ class _Section:
     def resolve(self, path: str) -> str:
         """A relative path starts at the job file."""
         path = secrets.expand(path, secret=False)
+        if re.match(r"[A-Za-z]:[\\/]|\\\\", path):
+            raise DataError(
+                f"{self._file}: {path} is a Windows path, which this system cannot reach",
+                hint="write it relative to the job file, or as this system mounts it",
+            )
+        if "\\" in path and not is_uri(path) and not (self._file.parent / path).exists():
+            path = path.replace("\\", "/")  # As Windows writes a relative path.
+        if not path.isprintable():
+            raise DataError(f"{self._file}: the path {path!r} holds a control character", hint=_BACKSLASHES)
         target = self._file.parent / path
         return (
             path if is_uri(path) or path.startswith("/") else str(target) if target.is_local else target.uri
@@ -92,9 +104,19 @@ class _Section:
 
 def read_job(file: Location) -> Job:
     try:
-        top = _Section(tomllib.loads(decode(read_bytes(file, 1 << 26), str(file), None)), "", file)
+        text = re.sub("\r\n?", "\n", decode(read_bytes(file, 1 << 26), str(file), None)).lstrip("\ufeff")
+    except DataError as error:
+        raise DataError(
+            error.message, hint=error.hint and "save the job file as plain text in UTF-8"
+        ) from None
+    try:
+        top = _Section(tomllib.loads(text), "", file)
     except tomllib.TOMLDecodeError as error:
-        raise DataError(f"{file} is not valid TOML: {error}") from None
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        hints = {"\\": _BACKSLASHES, "“": 'use straight quotes: "', "\u00a0": "replace the no-break spaces"}
+        hint = next((hint for mark, hint in hints.items() if mark in line), None)
+        raise DataError(f"{file} is not valid TOML: {error}", hint=hint) from None
     if top.take("version", int, JOB_VERSION) != JOB_VERSION:
         raise top.error("version", f"is not {JOB_VERSION}", "the file is for a later release of spark-chase")
     defaults = Source(header=top.take("header", bool), encoding=top.take("encoding", str))
@@ -111,10 +133,13 @@ def read_job(file: Location) -> Job:
         resumptions=top.take("resumptions", int, 0),
         require_complete=top.take("require_complete", bool, False),
         partial=top.take("partial", bool, False),
+        engine=top.take("engine", str, "auto", ENGINES),
+        memory_limit=top.take("memory_limit", str),
+        threads=top.take("threads", int),
         checkpoint=top.path("checkpoint"),
         scratch=top.path("scratch"),
         out=output.path("path"),
-        format=output.take("format", str, "parquet", ("parquet", "csv")),
+        format=output.take("format", str, "parquet", OUTPUT_FORMATS),
         overwrite=output.take("overwrite", bool, False),
         guard_formulas=output.take("guard_formulas", bool, False),
         limits=Limits(
@@ -146,10 +171,22 @@ def _source(tables: _Section, name: str, defaults: Source) -> Source:
         delimiter=section.take("delimiter", str),
         encoding=section.take("encoding", str, defaults.encoding),
         skip=section.take("skip", int, 0),
+        quote=section.take("quote", str),
+        escape=section.take("escape", str),
+        comment=section.take("comment", str),
+        header_rows=section.take("header_rows", int),
+        skip_footer=section.take("skip_footer", int),
+        sheet=section.take("sheet", int if type(section.values.get("sheet")) is int else str),
+        empty_strings=section.take("empty_strings", bool),
+        missing=section.many("missing") or defaults.missing,
+        stated=frozenset(section.values),
     )
     section.finish()
     if bool(source.table) == bool(source.path or source.format):
         raise tables.error(name, "needs either a table, or a path or format")
     if source.delimiter is not None and (len(source.delimiter) != 1 or source.delimiter in '"\r\n'):
         raise section.error("delimiter", "must be one character, and not a quote or a line break")
+    for key in ("quote", "escape"):
+        if len(getattr(source, key) or "") > 1:
+            raise section.error(key, "must be one character, or empty")
     return replace(source, format="json") if source.format in ("jsonl", "ndjson") else source

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import json
-import shutil
 import signal
-import subprocess
 import sys
 import threading
 import traceback
@@ -13,23 +11,22 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from spark_chase import api
 from spark_chase.cli import display, options
+from spark_chase.cli.graphs import write_graph
 from spark_chase.cli.job import Job
 from spark_chase.cli.jobfile import read_job
+from spark_chase.cli.running import Runner
 from spark_chase.cli.spark import Spark
-from spark_chase.errors import DataError, SparkChaseError, SparkChaseWarning, first_line
-from spark_chase.files import locations
+from spark_chase.engines.spark import launcher
+from spark_chase.errors import SparkChaseError, SparkChaseWarning, first_line
 from spark_chase.files.locations import locate
 from spark_chase.language.loader import load
 from spark_chase.language.syntax import Program
-
-if TYPE_CHECKING:
-    from spark_chase.cli.running import Runner
 
 INTERRUPTED = 130
 
@@ -40,8 +37,6 @@ class Invocation:
     warnings: list[str] = field(default_factory=list)
 
     def runner(self, job: Job) -> Runner:
-        from spark_chase.cli.running import Runner  # Imports PySpark, which analyze and rewrite do without.
-
         self.spark.configure(job.spark)
         self.spark.verbose = job.verbose
         return Runner(job, self.spark, self.warnings)
@@ -51,25 +46,10 @@ def _program(job: Job) -> Program:
     return load(*job.programs, encoding=job.defaults.encoding, limits=job.limits)
 
 
-def _write_graph(dot: str, path: str) -> None:
-    """DOT always. For a name that ends in .svg, the DOT goes beside it, and the SVG is drawn if it can be."""
-    is_svg = path.lower().endswith(".svg")
-    dot_path = f"{path[:-4]}.dot" if is_svg else path
-    try:
-        locate(dot_path).write_text(dot)
-        if is_svg and shutil.which("dot"):
-            drawn = subprocess.run(["dot", "-Tsvg"], input=dot.encode(), capture_output=True, check=True)
-            locate(path).write_text(drawn.stdout.decode())
-        elif is_svg:
-            display.note("warning", f"Graphviz is not installed, so only {dot_path} was written")
-    except OSError as error:
-        raise DataError(f"cannot write {path}: {error.strerror or error}") from None
-
-
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="spark-chase")
 def cli() -> None:
-    """Certain answers over existential rules, on Apache Spark.
+    """Certain answers over existential rules, on one machine or on Apache Spark.
 
     FILE... are DLGP or ChaseBench files, which together form one program. Exit status: 0 done, 1 failure,
     2 bad input, 3 inconsistent, 4 a limit was reached or --require-complete was not met.
@@ -106,7 +86,7 @@ def analyze(as_json: bool, graph: str | None, **flags: Any) -> None:
     job = options.job_from("analyze", flags)
     analysis = api.analyze(_program(job), selection=job.selection)
     if graph:
-        _write_graph(analysis.to_dot(), graph)
+        write_graph(analysis.to_dot(), graph)
     display.result(json.dumps(analysis.to_dict(), indent=2) if as_json else analysis)
 
 
@@ -175,12 +155,16 @@ def explain(invocation: Invocation, /, form: str, graph: str | None, job: str | 
             defaults=filed.defaults,
             scratch=asked.scratch or filed.scratch,
             spark={**filed.spark, **asked.spark},
+            engine=filed.engine if asked.engine == "auto" else asked.engine,
+            memory_limit=asked.memory_limit or filed.memory_limit,
+            threads=asked.threads or filed.threads,
+            file=job,
         )
     if not asked.programs:
         raise click.UsageError("give FILE... or --job")
     proof = invocation.runner(asked).explain(*question)
     if graph:
-        _write_graph(proof.to_dot(), graph)
+        write_graph(proof.to_dot(), graph)
     display.result(
         json.dumps(proof.to_dict(), indent=2)
         if form == "json"
@@ -195,12 +179,13 @@ def explain(invocation: Invocation, /, form: str, graph: str | None, job: str | 
 @click.option("--out", metavar="DIR", help="Write here, whatever the job file says.")
 @options.overwrite
 @options.checkpoint
+@options.engine
 @options.logs
 @click.pass_obj
 def run(invocation: Invocation, /, file: str, spark: list[tuple[str, str]], **flags: Any) -> int:
     """Run the job that a TOML file describes."""
     invocation.spark.configure(dict(spark))
-    job = read_job(locate(file))
+    job = replace(read_job(locate(file)), file=file)
     job = replace(
         job, spark={**job.spark, **dict(spark)}, **{name: value for name, value in flags.items() if value}
     )
@@ -218,7 +203,7 @@ def _handling(invocation: Invocation) -> Iterator[None]:
 
     in_main_thread = threading.current_thread() is threading.main_thread()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
-    locations.start_spark = invocation.spark.get
+    launcher.session_for_paths = invocation.spark.get
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", SparkChaseWarning)
@@ -226,7 +211,7 @@ def _handling(invocation: Invocation) -> Iterator[None]:
         try:
             yield
         finally:
-            locations.start_spark = None
+            launcher.session_for_paths = None
             invocation.spark.stop()
             if before is not None:
                 signal.signal(signal.SIGTERM, before)
@@ -249,7 +234,9 @@ def invoke(arguments: Sequence[str]) -> int:
         return error.exit_status
     except Exception as error:
         hint = (
-            "raise the heap with --conf spark.driver.memory=8g"
+            "free some space, or write elsewhere"
+            if "No space left" in str(error)
+            else "raise the heap with --conf spark.driver.memory=8g"
             if "OutOfMemory" in str(error)
             else "--verbose shows more"
         )

@@ -9,9 +9,10 @@ from typing import Any
 import click
 
 from spark_chase.analysis.freezing import SELECTIONS
-from spark_chase.cli.job import Job
+from spark_chase.cli.job import ENGINES, Job
+from spark_chase.engines.writing import OUTPUT_FORMATS
 from spark_chase.limits import Limits
-from spark_chase.tables.sources import Source, named_source
+from spark_chase.sources.source import Source, named_source
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -66,6 +67,16 @@ logs = _all(
         "--conf", "spark", metavar="KEY=VALUE", multiple=True, callback=_pairs, help="A Spark property."
     ),
 )
+engine = _all(
+    click.option("--engine", type=click.Choice(ENGINES), help="Where to run. [default: auto]"),
+    click.option(
+        "--memory-limit", metavar="SIZE", help="For the embedded engine, as in 4GB. The rest spills."
+    ),
+    click.option("--threads", type=click.IntRange(1), help="For the embedded engine. [default: all cores]"),
+    click.option(
+        "--scratch", metavar="DIR", help="A folder to spill to, which a cluster's executors must share."
+    ),
+)
 chase = _all(
     click.option(
         "--resumptions", type=click.IntRange(0), default=0, help="More, where not known to be complete."
@@ -73,7 +84,7 @@ chase = _all(
     _limit("rounds", "Limit on rounds."),
     _limit("facts", "Limit on derived facts."),
     _limit("seconds", "Limit on time."),
-    click.option("--scratch", metavar="DIR", help="A folder that the driver and the executors share."),
+    engine,
     logs,
 )
 magic = click.option("--magic/--no-magic", default=True, help="Whether to rewrite with magic sets.")
@@ -95,7 +106,7 @@ def output(required: bool = False) -> Decorator:
         click.option(
             "--out", metavar="DIR", required=required, help="Write the tables and report.json here."
         ),
-        click.option("--format", type=click.Choice(["parquet", "csv"]), default="parquet", show_default=True),
+        click.option("--format", type=click.Choice(OUTPUT_FORMATS), default="parquet", show_default=True),
         overwrite,
         click.option(
             "--guard-formulas", is_flag=True, help="Put ' before CSV cells that a spreadsheet would run."
@@ -113,6 +124,7 @@ def job_from(command: str, flags: dict[str, Any]) -> Job:
         tables=[(name, named_source(text, defaults)) for name, text in flags.pop("tables", ())],
         limits=Limits(**{name: value for name, value in limits.items() if value is not None}),
         spark=dict(flags.pop("spark", ())),
+        engine=flags.pop("engine", None) or "auto",
         queries=flags.pop("queries", None) or None,
         **flags,
     )

@@ -1,4 +1,4 @@
-"""Carries out a job that needs Spark, and reports on it whatever happens."""
+"""Carries out a job that needs an engine, and reports on it whatever happens."""
 
 from __future__ import annotations
 
@@ -8,26 +8,31 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
-from spark_chase.api import make_request
+from spark_chase.api import make_request, opening
+from spark_chase.chase.chase import Chase
 from spark_chase.cli import display, secrets
+from spark_chase.cli.engines import choose_engine, refuse_remote_paths
 from spark_chase.cli.job import Job
 from spark_chase.cli.spark import Spark
-from spark_chase.engine.chase import Chase
-from spark_chase.errors import InconsistentError, LimitError, ProgramError, SparkChaseError, first_line
+from spark_chase.engines.backend import Opening, Setting
+from spark_chase.engines.embedded.options import Embedded
+from spark_chase.engines.run import Run
+from spark_chase.engines.tables import ResultTable
+from spark_chase.engines.writing import Form, write_tables
+from spark_chase.errors import InconsistentError, LimitError, ProgramError, SparkChaseError, first_line, warn
 from spark_chase.files.locations import locate
 from spark_chase.language.loader import load
 from spark_chase.language.names import PredicateNames
 from spark_chase.language.syntax import Program
-from spark_chase.outcome import Outcome
 from spark_chase.proofs.explaining import posed, prove
 from spark_chase.proofs.proof import Proof
-from spark_chase.report import report_of
+from spark_chase.results.outcome import Outcome
+from spark_chase.results.output import Output
+from spark_chase.results.report import report_of
 from spark_chase.rewriting.plan import Request
-from spark_chase.run import Run, Setting
-from spark_chase.tables.opening import file_size, files_of
-from spark_chase.tables.output import Output
-from spark_chase.tables.sources import Source, folder_sources
-from spark_chase.tables.writing import ResultTable, write_tables
+from spark_chase.sources.folders import folder_sources
+from spark_chase.sources.listing import data_files, require_existing
+from spark_chase.sources.source import Source
 
 
 class Runner:
@@ -39,6 +44,8 @@ class Runner:
         self._run: Run | None = None
         self._output: Output | None = None
         self._status = 0
+        self._engine = None if job.engine == "auto" else job.engine
+        refuse_remote_paths(job)
 
     def run(self) -> int:
         """Run a query, check or materialize job, and return its exit status."""
@@ -49,6 +56,7 @@ class Runner:
                     *job.programs,
                     *job.data,
                     *(s.path for _, s in job.tables),
+                    job.file,
                     job.checkpoint,
                     job.scratch,
                     ".",
@@ -112,32 +120,53 @@ class Runner:
     def _chase(self, program: Program, request: Request, finish: Callable[[Run, Chase], None]) -> None:
         job = self._job
         sources = self._sources(program)
-        every = [source for found in sources.values() for source in found]
-        if all(source.path and locate(source.path).is_local for source in every):
-            self._spark.input_bytes = sum(file_size(file) for source in every for file in files_of(source))
+        output = self._output
+        paths = [locate(source.path) for found in sources.values() for source in found if source.path]
+        for path in paths:
+            require_existing(path)
+        if output:
+            output.spare(paths)
+        engine = self._open_engine(program, sources)
         scratch = job.scratch or job.checkpoint
         with ExitStack() as stack:
-            spark = self._spark.get()
             shown = stack.enter_context(ExitStack())
             setting = Setting(
                 limits=job.limits,
                 checkpoint=locate(job.checkpoint) if job.checkpoint else None,
-                scratch=locate(scratch) if scratch else self._output.scratch if self._output else None,
+                scratch=locate(scratch) if scratch else output.scratch if output else None,
+                output=output.scratch if output else None,
                 progress=shown.enter_context(display.progress(job.quiet)),
+                inputs=output.spare if output else Setting.inputs,
             )
             run = self._run = Run(program, sources, request, setting)
-            chase = stack.enter_context(run.on(spark))
+            chase = stack.enter_context(run.on(engine))
             shown.close()
             finish(run, chase)
 
+    def _open_engine(self, program: Program, sources: dict[str, list[Source]]) -> Opening:
+        job = self._job
+        self._engine = choose_engine(job, program, sources)
+        if self._engine == "embedded":
+            if job.spark:
+                warn("the Spark properties have no effect on the embedded engine")
+            return opening(Embedded(job.memory_limit, job.threads))
+        if job.memory_limit or job.threads:
+            warn("the memory limit and the number of threads have no effect on Spark; set its properties")
+        every = [source for found in sources.values() for source in found]
+        with suppress(SparkChaseError):  # Opening the table will say what is wrong.
+            if all(source.path and locate(source.path).is_local for source in every):
+                files = (data_files(locate(source.path or ""), quiet=True) for source in every)
+                self._spark.input_bytes = sum(file.size for found in files for file in found)
+        return opening(self._spark.get())
+
     def _query(self, run: Run, chase: Chase) -> None:
-        answers = Outcome(run, chase, lasting=False).answers()
+        answers = Outcome(run, chase).answers()
         incomplete = [answer for answer in answers.values() if not answer.complete]
         if incomplete:
             self._doubt(
                 f"the answers of {', '.join(a.name for a in incomplete)} may be incomplete: {incomplete[0].reason}"
             )
-        self._write(run, [answer._table for answer in answers.values()])
+        self._write([answer._table for answer in answers.values()])
         for answer in answers.values():
             display.result(answer)
             if not self._output and answer.size and answer._table.columns != ("holds",):
@@ -148,19 +177,19 @@ class Runner:
                 display.result("")
 
     def _check(self, run: Run, chase: Chase) -> None:
-        violations = Outcome(run, chase, lasting=False).violations()
+        violations = Outcome(run, chase).violations()
         if violations:
             self._status = InconsistentError.exit_status
         elif not violations.complete:
             self._doubt("consistency could not be decided")
-        self._write(run, [violation._table for violation in violations.values()])
+        self._write([violation._table for violation in violations.values()])
         display.result(violations)
 
     def _materialize(self, run: Run, chase: Chase) -> None:
-        model = Outcome(run, chase, lasting=False).model(self._job.partial)
+        model = Outcome(run, chase).model(self._job.partial)
         if not model.complete:
             display.note("warning", f"{chase.state.doubt}: the tables are a finite prefix, and not a model")
-        self._write(run, list(model._tables.values()))
+        self._write(list(model._tables.values()))
         display.result(model)
 
     def _doubt(self, message: str) -> None:
@@ -169,14 +198,14 @@ class Runner:
             raise LimitError(message, hint=hint)
         display.note("warning", f"{message}\nhint: {hint}")
 
-    def _write(self, run: Run, tables: Sequence[ResultTable]) -> None:
+    def _write(self, tables: Sequence[ResultTable]) -> None:
         if self._output:
-            write_tables(run.session, tables, self._output.draft, self._job.format, self._job.guard_formulas)
+            write_tables(tables, self._output.draft, Form(self._job.format, self._job.guard_formulas))
             self._output.publish(self._report(None))
 
     def _report(self, error: BaseException | None) -> dict[str, Any]:
         report = report_of(self._run)
-        report.update(command=self._job.command, warnings=list(self._warnings))
+        report.update(command=self._job.command, engine=self._engine, warnings=list(self._warnings))
         report["seconds"] = report.get("seconds", {}) | {"total": round(time.monotonic() - self._started, 3)}
         status = (
             self._status if error is None else error.exit_status if isinstance(error, SparkChaseError) else 1

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from stat import S_ISDIR
 from typing import IO
 from urllib.parse import unquote
 
@@ -17,8 +18,8 @@ from spark_chase.errors import DataError
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 
-start_spark: Callable[[], object] | None = None
-"""Set by the command, so that a Hadoop URI can start the session that reaches it."""
+remote: Callable[[str], Location] | None = None
+"""Reaches a URI off the local disk. Only an engine can, so the layers below set this."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class Location(ABC):
         """Open for writing, making the parent folders."""
 
     @abstractmethod
+    def make_folder(self) -> None: ...
+
+    @abstractmethod
     def rename(self, target: Location) -> None: ...
 
     @abstractmethod
@@ -75,7 +79,21 @@ class Location(ABC):
     @property
     def pattern(self) -> str:
         """The URI for Spark's readers, which expand globs."""
-        return re.sub(r"([\\*?\[\]{}])", r"\\\1", self.uri)
+        return glob_escaped(self.uri)
+
+    @property
+    def key(self) -> str:
+        """The authority and the path, the same however the URI was spelled."""
+        return self.uri.partition("://")[2]
+
+    @property
+    def size(self) -> int:
+        status = self.status()
+        return status.size if status else 0
+
+    def entries(self) -> list[tuple[Location, Status | None]]:
+        """The children, each with its status. A broken link has none."""
+        return [(child, child.status()) for child in self.children()]
 
     def resolved(self) -> Location:
         """The location behind any symbolic links."""
@@ -86,9 +104,8 @@ class Location(ABC):
 
     def tail(self, count: int) -> bytes:
         """The last bytes of the file."""
-        status = self.status()
         with self.open() as stream:
-            stream.seek(max(0, (status.size if status else 0) - count))
+            stream.seek(max(0, self.size - count))
             return stream.read()
 
     def exists(self) -> bool:
@@ -99,23 +116,19 @@ class Location(ABC):
         return status is not None and status.is_folder
 
     def contains(self, other: Location) -> bool:
-        return (other.uri.rstrip("/") + "/").startswith(self.uri.rstrip("/") + "/")
+        inside = (other.key.rstrip("/") + "/").startswith(self.key.rstrip("/") + "/")
+        return inside and self.is_local == other.is_local
 
     def write_text(self, text: str) -> None:
         """Replace the file, so that no reader sees half of it."""
-        draft = self.parent / f".{self.name}.draft"
+        draft = self.parent / f".{self.name}.spark-chase-draft"
         with draft.create() as stream:
             stream.write(text.encode())
         draft.rename(self)
 
-    def data_files(self) -> Iterator[Location]:
-        """This file, or the files below this folder that Spark does not treat as hidden."""
-        if not self.is_folder():
-            yield self
-            return
-        for child in self.children():
-            if not child.name.startswith((".", "_", "~$")) or "=" in child.name:
-                yield from child.data_files()
+
+def glob_escaped(uri: str) -> str:
+    return re.sub(r"([\\*?\[\]{}])", r"\\\1", uri)
 
 
 def busy(owner: Location) -> DataError:
@@ -127,7 +140,8 @@ class LocalLocation(Location):
 
     def __init__(self, path: Path) -> None:
         self._shown = path
-        self.path = Path(os.path.abspath(path))
+        # Behind a symbolic link, `..` does not undo the name before it.
+        self.path = Path(os.path.realpath(path) if ".." in path.parts else os.path.abspath(path))
 
     def __str__(self) -> str:
         return str(self._shown)
@@ -154,7 +168,7 @@ class LocalLocation(Location):
             stat = self.path.stat()
         except (FileNotFoundError, NotADirectoryError):
             return None
-        return Status(self.path.is_dir(), stat.st_size, stat.st_mtime_ns)
+        return Status(S_ISDIR(stat.st_mode), stat.st_size, stat.st_mtime_ns)
 
     def children(self) -> list[Location]:
         return [self / name for name in sorted(os.listdir(self.path))]
@@ -165,6 +179,9 @@ class LocalLocation(Location):
     def create(self) -> IO[bytes]:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         return self.path.open("wb")
+
+    def make_folder(self) -> None:
+        self.path.mkdir(parents=True, exist_ok=True)
 
     def rename(self, target: Location) -> None:
         assert isinstance(target, LocalLocation)
@@ -194,12 +211,17 @@ class LocalLocation(Location):
                     try:
                         yield
                     finally:
-                        self.path.unlink(missing_ok=True)
+                        if not self.size:  # Or it was someone else's file.
+                            self.path.unlink(missing_ok=True)
                     return
 
 
 def is_uri(path: str) -> bool:
     return bool(_SCHEME.match(path))
+
+
+def is_remote(path: str) -> bool:
+    return is_uri(path) and not path.startswith("file:")
 
 
 def locate(path: str | os.PathLike[str]) -> Location:
@@ -209,7 +231,6 @@ def locate(path: str | os.PathLike[str]) -> Location:
         plain = re.sub(r"^file:(//(localhost)?(?=/))?", "", text)
         return LocalLocation(Path(plain if os.path.exists(plain) else unquote(plain)))
     if is_uri(text):
-        from spark_chase.files.hadoop import HadoopLocation  # Imports PySpark, which analysis must not.
-
-        return HadoopLocation(text)
+        assert remote is not None
+        return remote(text)
     return LocalLocation(Path(text))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,16 +23,35 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, UTF8),
 )
-_NOT_TEXT = {b"PK\x03\x04": "a zip archive or a spreadsheet", b"\xd0\xcf\x11\xe0": "an Office document"}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    b"\xfd7zX": "packed with xz",
+    b"Obj\x01": "an Avro file",
+}
+
+
+def _packing(head: bytes) -> str:
+    return "gz" if head[:2] == GZIP_MAGIC else "bz2" if re.match(rb"BZh\d1AY&SY", head) else ""
+
+
+def packing_of(file: Location) -> str:
+    """`gz`, `bz2` or nothing, by the content."""
+    with file.open() as stream:
+        return _packing(stream.read(10))
 
 
 @contextmanager
 def open_bytes(file: Location) -> Iterator[IO[bytes]]:
-    """The content of a file, unpacked if it is gzipped. Failures become `DataError`."""
+    """The content of a file, unpacked. Failures become `DataError`."""
     try:
         with file.open() as stream:
-            packed = stream.peek(2)[:2] == GZIP_MAGIC  # type: ignore[attr-defined]
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if packed else stream
+            packing = _packing(stream.peek(10)[:10])  # type: ignore[attr-defined]
+            if packing == "gz":
+                yield cast(IO[bytes], gzip.GzipFile(fileobj=stream))
+            else:
+                yield bz2.BZ2File(stream) if packing else stream
     except (OSError, EOFError, zlib.error) as error:
         raise DataError(f"cannot read {file}: {getattr(error, 'strerror', None) or error}") from None
 

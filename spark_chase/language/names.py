@@ -90,6 +90,9 @@ class PredicateNames:
             )
         return found[0] if found else None
 
+    def knows(self, name: str) -> bool:
+        return name in self._program.arities or unicodedata.normalize("NFC", name) in self._aliases
+
     def find_or_warn(self, name: str) -> str | None:
         """One set of tables may serve several programs, so a table with no predicate is only a warning."""
         predicate = self.find(name)

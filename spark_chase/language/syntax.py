@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -77,6 +77,15 @@ def occurrences(atoms: Iterable[Atom]) -> dict[Variable, list[Position]]:
             if isinstance(term, Variable):
                 found.setdefault(term, []).append((atom.predicate, index))
     return found
+
+
+def is_connected(atoms: Sequence[Atom]) -> bool:
+    """Whether the atoms join without a cross product."""
+    reached, rest = {v for atom in atoms[:1] for v in atom.variables}, list(atoms[1:])
+    while touching := [atom for atom in rest if reached.intersection(atom.variables)]:
+        reached.update(v for atom in touching for v in atom.variables)
+        rest = [atom for atom in rest if atom not in touching]
+    return not rest
 
 
 @dataclass(frozen=True, slots=True)

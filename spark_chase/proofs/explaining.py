@@ -6,9 +6,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spark_chase.engine.chase import Chase
-from spark_chase.engine.values import UNKNOWN, decode, is_null
-from spark_chase.errors import ProgramError
+from spark_chase.chase.chase import Chase
+from spark_chase.chase.matching import least_matches
+from spark_chase.chase.verdicts import verdict_on
+from spark_chase.engines.run import Run
+from spark_chase.errors import LimitError, ProgramError
 from spark_chase.language.loader import parse
 from spark_chase.language.names import PredicateNames, require_named
 from spark_chase.language.printer import Printer
@@ -24,11 +26,11 @@ from spark_chase.language.syntax import (
     Term,
     Variable,
 )
-from spark_chase.outcome import Outcome
+from spark_chase.language.values import UNKNOWN, decode, is_null
 from spark_chase.proofs.proof import Null, Proof, Step, Value
 from spark_chase.proofs.search import EQUAL, LAST, STORED, Claim, Derivation, Search
-from spark_chase.report import verdict_on
-from spark_chase.run import Run
+
+MAX_STEPS = 200_000
 
 
 def posed(
@@ -87,7 +89,7 @@ def _fact_query(program: Program, fact: str) -> Query:
 
 def prove(run: Run, chase: Chase, name: str) -> Proof:
     goal = next(goal for goal in chase.plan.goals if goal.name == name)
-    (rows,) = Outcome(run, chase, lasting=False).samples([goal], 1).values()
+    (rows,) = least_matches(chase.instance, [goal], 1).values()
     printer = Printer(run.program.prefixes)
     statement = goal.statement
     assert not isinstance(statement, Rule)
@@ -122,6 +124,11 @@ def prove(run: Run, chase: Chase, name: str) -> Proof:
             p for claim in pending for p in derivations[claim].premises if p not in claims
         )
         claims |= premises
+        if len(claims) > min(MAX_STEPS, run.setting.limits.facts):
+            raise LimitError(
+                f"the proof has more than {len(claims) - len(premises):,} steps, which is too many to show",
+                hint="explain one of the facts that it rests on, with --fact",
+            )
         pending = [claim for claim in premises if claim.round != STORED]
     if statement.origin.place.file == "<fact>":
         del claims[root]

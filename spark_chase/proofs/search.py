@@ -1,4 +1,4 @@
-"""Finds a proof backwards through the history of a chase, one level of the proof per job.
+"""Finds a proof backwards through the history of a chase, one level of the proof at a time.
 
 Every fact in the history has the round that added it as one more argument. A fact of round t has a rule
 whose body matches facts of earlier rounds, so the search always ends. Only the steps reach the driver.
@@ -10,15 +10,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from pyspark.sql import functions as sql
-
-from spark_chase.engine.chase import Chase
-from spark_chase.engine.instance import Instance
-from spark_chase.engine.joins import Firing, matches
-from spark_chase.engine.projection import Entry, project
-from spark_chase.engine.rows import columns, literal_rows
-from spark_chase.engine.storage import Part
-from spark_chase.engine.values import encode
+from spark_chase.chase.chase import Chase
+from spark_chase.chase.engine import Part
+from spark_chase.chase.entries import Entry
+from spark_chase.chase.instance import Instance
+from spark_chase.chase.joins import matches
+from spark_chase.chase.paths import Firing
+from spark_chase.chase.sql import columns
 from spark_chase.language.syntax import (
     Atom,
     Body,
@@ -30,6 +28,7 @@ from spark_chase.language.syntax import (
     Term,
     Variable,
 )
+from spark_chase.language.values import encode
 from spark_chase.rewriting.clauses import Clause
 from spark_chase.rewriting.goals import Goal
 
@@ -96,7 +95,7 @@ class Search:
         for way in [_Way(goal.statement, goal.head, goal.body), *self._rule_ways(), *self._equality_ways()]:
             self._ways.setdefault(way.head.predicate, []).append(way)
         self._tags = dict(chase.instance.tags)
-        self._next_tag = len(self._tags) + len(chase.instance.stored.tags)
+        self._next_tag = len(self._tags) + 1 + len(chase.instance.stored.tags)
         self._history = self._history_instance()
 
     def _tag(self, predicate: str) -> int:
@@ -128,9 +127,9 @@ class Search:
         views = {
             t: [(table, (_stamp(STORED), *at)) for table, at in found] for t, found in instance.views.items()
         }
-        past = Instance(instance.store, self._tags, instance.stored, views)
+        past = Instance(instance.engine, self._tags, instance.stored, views)
         parts = [
-            Part(part.rows.select("p", [f"'{_stamp(number)}'", *columns(part.rows.width)]), part.counts)
+            Part(part.rows.select([f"'{_stamp(number)}'", *columns(part.rows.width)]), part.counts)
             for number, part in history.added.items()
         ]
         arities = self._chase.plan.program.arities
@@ -145,11 +144,11 @@ class Search:
             }
             if table:
                 parts.append(
-                    Part(project(part.rows, table), {e.tag: part.counts[t] for t, (e,) in table.items()})
+                    Part(part.rows.project(table), {e.tag: part.counts[t] for t, (e,) in table.items()})
                 )
         negations = {instance.tags[g.name]: len(g.head.terms) for g in self._chase.plan.goals if g.negation}
         if finished := instance.facts(negations, max(negations.values(), default=0)):
-            only = finished.where(f"p in ({', '.join(map(str, negations))})")
+            only = finished.only(negations)
             parts.append(Part(only, {tag: instance.counts[tag] for tag in negations if instance.counts[tag]}))
         past.set_parts(parts)
         past.compact(spare=None)
@@ -165,23 +164,20 @@ class Search:
 
     def derive(self, claims: Sequence[Claim]) -> dict[Claim, Derivation]:
         """One derivation for each of the claims."""
-        session = self._history.store.session
+        engine = self._history.engine
         ways = list(dict.fromkeys(way for claim in claims for way in self._ways_for(claim)))
         wanted = [
             (self._tag(self._ways_for(c)[0].wanted), [str(i), _stamp(c.round), *c.values])
             for i, c in enumerate(claims)
         ]
         self._tag(_FOUND)
-        start = Part(literal_rows(session.spark, wanted), Counter(tag for tag, _ in wanted))
-        rows = matches(
-            self._history, [Firing(way.clause(number), 0) for number, way in enumerate(ways)], start
-        )
+        engine.describe(f"search for {len(claims)} steps of a proof")
+        start = Part(engine.literal(wanted), Counter(tag for tag, _ in wanted))
+        firings = [Firing(way.clause(number), 0) for number, way in enumerate(ways)]
+        rows = matches(self._history, firings, start, one_for_each=_ID)
         assert rows is not None, "a derived fact has a derivation"
-        session.describe(f"search for {len(claims)} steps of a proof")
-        session.prepare(rows)
-        least = rows.frame.groupBy("c0").agg(sql.expr(f"min(array({', '.join(columns(rows.width)[1:])}))"))
         found = {}
-        for index, (number, *values) in least.collect():  # One row per claim.
+        for _, (index, number, *values) in engine.collect(rows.least(1)):
             claim, way = claims[int(index)], ways[int(number)]
             found[claim] = _derivation(claim, way, values)
         return found

@@ -49,7 +49,7 @@ def magic_sets(
     m_t_bf(Y) :- m_t_bf(X), e(X, Y).
     [q1] ?(Y) :- t(a, Y).
     """
-    small = _small_tables(program, sizes or {})
+    small = small_tables(program, sizes or {})
     atoms = (atom for statement in program.statements_with_bodies() for atom in statement.body.atoms)
     if not any(a.predicate in small or any(isinstance(t, Constant) for t in a.terms) for a in atoms):
         return Magic(program, "left out: no constant or small table binds an argument")
@@ -91,7 +91,7 @@ def magic_sets(
     return Magic(rewritten, note, names.guards)
 
 
-def _small_tables(program: Program, sizes: Mapping[str, int | None]) -> dict[str, int]:
+def small_tables(program: Program, sizes: Mapping[str, int | None]) -> dict[str, int]:
     known = {predicate: size for predicate, size in sizes.items() if size is not None}
     bound = min(SMALL_TABLE_ROWS, max(known.values(), default=0) / SMALL_TABLE_RATIO)
     derived = {atom.predicate for rule in program.rules for atom in rule.head}

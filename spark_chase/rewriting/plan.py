@@ -11,15 +11,18 @@ from spark_chase.analysis.negation import check_negation, level_of, negation_lev
 from spark_chase.analysis.reach import Reach
 from spark_chase.language.syntax import Constraint, Program, Query, Rule
 from spark_chase.rewriting.carried import carried_plan
+from spark_chase.rewriting.factoring import factored
 from spark_chase.rewriting.goals import Goal, constraint_goal, negation_goals, query_goal
 from spark_chase.rewriting.implied import without_implied_atoms
-from spark_chase.rewriting.magic import Magic, magic_sets
+from spark_chase.rewriting.magic import Magic, magic_sets, small_tables
 from spark_chase.rewriting.relevance import needed_predicates, relevant
 from spark_chase.rewriting.seeds import with_evaluated_seeds
 from spark_chase.rewriting.slices import runnable
 
 MODEL_RESUMPTIONS = 6
 """How often `materialize` resumes in search of a model, unless asked for more."""
+EDITION = 2
+"""A checkpoint names clauses by number, so it is resumed with the passes of the edition that planned it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +38,13 @@ class Request:
     """Whether the whole chase is wanted, and not only answers."""
     literal: bool = False
     """Whether each step must be one of the user's rules as written, for a proof."""
+    printed: bool = False
+    """Whether the rewriting is to be shown, and so must keep the user's predicates."""
     merging: Set[str] = frozenset()
     """The EGDs that were found to equate unknown values."""
+    unbound: Set[str] = frozenset()
+    """The predicates whose magic guards were found to hold up a long recursion."""
+    edition: int = EDITION
 
 
 @dataclass(frozen=True)
@@ -98,7 +106,11 @@ def make_plan(program: Program, request: Request, sizes: Sizes = lambda _: {}) -
     runs, sliced = source, frozenset[str]()
     if request.magic and not (carried or request.model):
         known = sizes(needed_predicates(source))
-        magic = magic_sets(source, _unbound_predicates(source), known)
+        whole = _unbound_predicates(source)
+        factors = request.edition > 1 and not (request.literal or request.printed)
+        runs = factored(source, whole, small_tables(source, known)) if factors else source
+        whole |= Dependencies(runs.rules).cone(request.unbound).predicates
+        magic = magic_sets(runs, whole, known)
         if magic.guards:
             magic = replace(magic, program=with_evaluated_seeds(magic.program, magic.predicates))
             # Merging stores every view, so there is none to slice.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import product
 
-from spark_chase.language.syntax import Atom, Body, Constraint, Term, Variable, occurrences
+from spark_chase.language.syntax import Atom, Body, Constraint, Term, Variable, is_connected, occurrences
 
 MAX_SPLIT_ATOMS = 10
 
@@ -59,7 +59,7 @@ def split(constraint: Constraint, left: Term, right: Term) -> Split:
         covers = all(c in first.comparisons + second.comparisons for c in body.comparisons) and all(
             atom in first.negated + second.negated for atom in body.negated
         )
-        if separates and covers and _connected(first.atoms) and _connected(second.atoms):
+        if separates and covers and is_connected(first.atoms) and is_connected(second.atoms):
             found = Split(key, _side(first, left, key), _side(second, right, key))
             if best is None or (len(key), not found.symmetric) < (len(best.key), not best.symmetric):
                 best = found
@@ -78,11 +78,3 @@ def _part(body: Body, atoms: tuple[Atom, ...]) -> Body:
 
 def _side(body: Body, value: Term, key: tuple[Variable, ...]) -> Side:
     return Side(body, value, tuple(v for v in body.positions if v != value and v not in key))
-
-
-def _connected(atoms: tuple[Atom, ...]) -> bool:
-    reached, rest = set(atoms[0].variables), list(atoms[1:])
-    while touching := [atom for atom in rest if reached.intersection(atom.variables)]:
-        reached.update(v for atom in touching for v in atom.variables)
-        rest = [atom for atom in rest if atom not in touching]
-    return not rest

@@ -5,12 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 from spark_chase.cli import running
 from spark_chase.files.locations import locate
-from spark_chase.tables import writing
-from spark_chase.tables.output import Output
+from spark_chase.engines import writing
+from spark_chase.results.output import Output
 from tests.support.runs import ROOT
 
 HOSPITAL = [ROOT / "examples/hospital/hospital.dlgp", "--data", ROOT / "examples/hospital/data"]
@@ -26,14 +27,14 @@ def listing(folder="."):
     return sorted(path.name for path in Path(folder).iterdir())
 
 
-def test_the_example_prints_what_the_readme_shows(spark, command):
+def test_the_example_prints_what_the_readme_shows(engine, command):
     finished = command("query", *HOSPITAL)
     assert finished.status == 0 and "round 1" in finished.err
     assert finished.out.startswith("covered: 2 answers, complete")
     assert finished.out.strip() in (ROOT / "README.md").read_text()
 
 
-def test_parquet_and_the_report(spark, command, write):
+def test_parquet_and_the_report(engine, command, write):
     more = write(
         "more.dlgp", "[also] ?(D) :- doctor(D). [none] ?(D) :- nurse(D), doctor(D). [yes] ? :- nurse(N)."
     )
@@ -42,8 +43,8 @@ def test_parquet_and_the_report(spark, command, write):
     assert listing() == ["more.dlgp", "out"]
 
     def table(name):
-        frame = spark.read.parquet(str(Path("out", name).resolve()))
-        return frame.columns, sorted(map(tuple, frame.collect()))
+        found = pq.read_table(Path("out", name))
+        return found.column_names, sorted(zip(*found.to_pydict().values()))
 
     assert table("covered") == (["D"], [("ada",), ("ben",)])
     assert table("none") == (["D"], [])
@@ -55,7 +56,7 @@ def test_parquet_and_the_report(spark, command, write):
 
 
 @pytest.mark.parametrize("collected", [0, 1000])
-def test_csv_round_trips_and_labels_stay_in_the_folder(spark, command, write, monkeypatch, collected):
+def test_csv_round_trips_and_labels_stay_in_the_folder(engine, command, write, monkeypatch, collected):
     monkeypatch.setattr(writing, "COLLECTED_ROWS", collected)
     texts = ["a,b", 'q"q', " pad ", "two\r\nlines", "", "=1+1", "-2", "_:n", "\\", "é"]
     facts = " ".join(f"t({json.dumps(text)}, k)." for text in texts)
@@ -69,7 +70,7 @@ def test_csv_round_trips_and_labels_stay_in_the_folder(spark, command, write, mo
     assert listing() == ["out", "p.dlgp"]
 
 
-def test_incomplete_answers_warn_or_fail(spark, command, write):
+def test_incomplete_answers_warn_or_fail(engine, command, write):
     program = write("p.dlgp", OUTSIDE)
     finished = command("query", program)
     assert finished.status == 0 and "possibly incomplete" in finished.out and "joins on Y" in finished.err
@@ -77,7 +78,7 @@ def test_incomplete_answers_warn_or_fail(spark, command, write):
     assert listing("out") == ["report.json"] and report()["complete"] is False
 
 
-def test_an_inconsistent_run_writes_no_answers_and_check_lists_every_row(spark, command, write):
+def test_an_inconsistent_run_writes_no_answers_and_check_lists_every_row(engine, command, write):
     program = write("p.dlgp", CLASH)
     finished = command("query", program, "--out", "out")
     assert finished.status == 3 and "key has 1 violation" in finished.err and not finished.out
@@ -89,7 +90,7 @@ def test_an_inconsistent_run_writes_no_answers_and_check_lists_every_row(spark, 
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])
-def test_a_written_model_reads_back(spark, command, write, format):
+def test_a_written_model_reads_back(engine, command, write, format):
     rules = write("r.dlgp", 'p(a). p("_:x"). p(""). on(). e(X, Z), f(Z) :- p(X). off() :- f(a).')
     assert command("materialize", rules, "--out", "model", "--format", format).status == 0
     queries = write("q.dlgp", "[j] ?(X) :- e(X, Z), f(Z), on(). [z] ?(Z) :- f(Z). [o] ?(X) :- p(X), off().")
@@ -97,7 +98,7 @@ def test_a_written_model_reads_back(spark, command, write, format):
     assert [Path(f"out/{name}.csv").read_text() for name in "jzo"] == ['X\n""\n_:x\na\n', "Z\n", "X\n"]
 
 
-def test_an_earlier_output_survives_until_a_run_succeeds(spark, command, write, monkeypatch):
+def test_an_earlier_output_survives_until_a_run_succeeds(engine, command, write, monkeypatch):
     arguments = ["query", write("p.dlgp", "p(old). ?(X) :- p(X)."), "--out", "out", "--format", "csv"]
     assert command(*arguments).status == 0
     write("p.dlgp", "p(new). ?(X) :- p(X).")
@@ -160,6 +161,8 @@ def test_missing_or_old_java_is_one_line(write, tmp_path, release, cause):
         "JAVA_HOME": f"{tmp_path}/jdk"
     }
     arguments = [sys.executable, "-m", "spark_chase", "query", *HOSPITAL]
+    assert subprocess.run(arguments, env=environment, cwd=ROOT, capture_output=True).returncode == 0
+    arguments += ["--engine", "spark"]
     finished = subprocess.run(arguments, env=environment, cwd=ROOT, capture_output=True, text=True)
     (line,) = finished.stderr.splitlines()
     assert finished.returncode == 1 and cause in line

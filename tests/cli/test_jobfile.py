@@ -12,7 +12,7 @@ from spark_chase.files.locations import locate
 from tests.support.runs import ROOT
 
 
-def test_the_example_job_runs(spark, command):
+def test_the_example_job_runs(engine, command):
     assert command("run", ROOT / "conf/job.toml", "--out", "out", "--checkpoint", "saved").status == 0
     assert Path("out/covered.csv").read_text() == "D\nada\nben\n"
 
@@ -44,7 +44,8 @@ def test_a_bad_job_file(command, write, text, cause):
     assert finished.status == 2 and cause in finished.err
 
 
-def test_a_secret_stays_out_of_sparks_event_log(write, tmp_path, monkeypatch):
+@pytest.mark.own_jvm
+def test_a_secret_stays_out_of_sparks_event_log(java, write, tmp_path, monkeypatch):
     for name in ("SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED"):  # The log is that of the command's own JVM.
         monkeypatch.delenv(name, raising=False)
     write("p.dlgp", "?(X) :- t(X).")

@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from scripts.cluster import cluster
+from tests.support.runs import on_spark
 
 PROGRAM = """
     at(P, W), ward(W) :- patient(P).
@@ -23,7 +24,7 @@ EXPECTED = sorted(f"p{i},w{i % 7}" for i in range(0, 300, 2))
 KILLED_DRIVER = """
 import os, signal, sys
 from spark_chase.cli import main, running
-from spark_chase.engine.checkpoint import Checkpoint
+from spark_chase.chase.checkpoint import Checkpoint
 
 def die():
     os.killpg(0, signal.SIGKILL)
@@ -57,16 +58,25 @@ def finished(folder):
     return report
 
 
-def test_local_mode(spark, command, job, tmp_path):
+def test_local_mode(engine, command, job, tmp_path):
     assert command(*job).status == 0
     finished(tmp_path)
 
 
-def test_the_driver_is_killed_three_times_and_resumes(classic, command, job, tmp_path):
+@pytest.mark.breadth
+def test_the_driver_is_killed_three_times_and_resumes(engine, command, job, tmp_path):
     job += ["--checkpoint", tmp_path / "saved"]
     rounds = []
     for point in ("after a round", "within a round", "in the final write"):
-        arguments = [sys.executable, "-c", KILLED_DRIVER, point, *job]
+        arguments = [
+            sys.executable,
+            "-c",
+            KILLED_DRIVER,
+            point,
+            *job,
+            "--engine",
+            "spark" if on_spark(engine) else "embedded",
+        ]
         killed = subprocess.run(
             arguments, start_new_session=True, env=os.environ | {"SPARK_LOCAL_DIRS": str(tmp_path / "spark")}
         )
@@ -80,7 +90,7 @@ def test_the_driver_is_killed_three_times_and_resumes(classic, command, job, tmp
 
 
 @pytest.fixture(scope="module")
-def two_workers():
+def two_workers(java):
     with cluster() as started:
         yield started
 
@@ -93,6 +103,7 @@ def executors():
     ]
 
 
+@pytest.mark.own_jvm
 @pytest.mark.parametrize("kill", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_two_workers(two_workers, job, tmp_path, kill):
     quick = [f"spark.{role}.extraJavaOptions=-XX:TieredStopAtLevel=1" for role in ("driver", "executor")]

@@ -51,20 +51,20 @@ def entailment(program):
 
 
 @pytest.mark.parametrize("case", stored_cases(), ids=lambda case: case.name)
-def test_every_case_has_a_proof_that_replays(spark, case):
+def test_every_case_has_a_proof_that_replays(engine, case):
     program = parse(case.text)
     if case.expected["consistent"]:
         name, rows = next((name, rows) for name, rows in case.answers.items() if rows)
         question, goal = {"query": name, "answer": min(rows)}, (name, *min(rows))
     else:
-        name = next(iter(check(spark, program)))
+        name = next(iter(check(engine, program)))
         question, goal = {"constraint": name}, (f"{name} is violated",)
-    proof = explain(spark, program, resumptions=3, **question).to_dict()
+    proof = explain(engine, program, resumptions=3, **question).to_dict()
     assert Checker(program, proof, entailed=entailment(program)).check() == goal
 
 
 @needs_shared
-def test_a_proof_on_lubm(spark, command):
+def test_a_proof_on_lubm(engine, command):
     folder = SHARED / "chasebench/lubm"
     files = [*sorted(folder.glob("dependencies/*")), *sorted(folder.glob("queries/*"))]
     answer = (folder / "expected/q10.csv").read_text().split()[0].strip('"')
@@ -74,9 +74,9 @@ def test_a_proof_on_lubm(spark, command):
     assert Checker(load(*files), json.loads(finished.out), stored).check() == ("q10", answer)
 
 
-def test_a_proof_through_a_merge_and_its_forms(spark):
+def test_a_proof_through_a_merge_and_its_forms(engine):
     program = parse(MERGED)
-    proof = explain(spark, program, answer=["sales"])
+    proof = explain(engine, program, answer=["sales"])
     steps = proof.to_dict()
     assert Checker(program, steps).check() == ("placed", "sales")
     assert "some D = sales" in str(proof) and "some D, by this rule" in str(proof)
@@ -90,13 +90,13 @@ def test_a_proof_through_a_merge_and_its_forms(spark):
             Checker(program, forged).check()
 
 
-def test_a_fact_and_a_fact_that_does_not_hold(spark):
+def test_a_fact_and_a_fact_that_does_not_hold(engine):
     program = parse("person(ann). parent(X, Y), person(Y) :- person(X).")
-    assert str(explain(spark, program, fact="parent(ann, _)")).splitlines() == [
+    assert str(explain(engine, program, fact="parent(ann, _)")).splitlines() == [
         "parent(ann, some Y)",
         "│ by <text>:1  parent(X, Y), person(Y) :- person(X).",
         "│ some Y, by this rule",
         "└─ person(ann)  stated at <text>:1",
     ]
     with pytest.raises(ProgramError, match="does not follow"):
-        explain(spark, program, fact="parent(_, ann)")
+        explain(engine, program, fact="parent(_, ann)")

@@ -78,7 +78,9 @@ def test_it_is_left_out_where_it_binds_nothing():
 
 def test_a_small_table_binds():
     program = parse("t(X, Z) :- e(X, Y), t(Y, Z). ?(Y) :- t(X, Y), start(X).")
-    assert make_plan(program, Request(), lambda _: {"start": 3, "e": 10**6}).magic.predicates == {"m_t_bf"}
+    assert make_plan(program, Request(printed=True), lambda _: {"start": 3, "e": 10**6}).magic.predicates == {
+        "m_t_bf"
+    }
 
 
 def test_a_rule_is_skipped_where_its_existential_position_is_bound():

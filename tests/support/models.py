@@ -1,8 +1,12 @@
 """Homomorphisms between sets of facts. A fact is (predicate, value, ...), and a null starts with `_:`."""
 
 
+def rows_in(frame):
+    return frame.collect() if hasattr(type(frame), "selectExpr") else frame.fetchall()
+
+
 def facts_of(model):
-    return {(name, *row) for name, frame in model.items() for row in frame.collect()}
+    return {(name, *row) for name, frame in model.items() for row in rows_in(frame)}
 
 
 def _nulls(fact):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import spark_chase
-from spark_chase.engine.values import decode
+from spark_chase.language.values import decode
 
 ROOT = Path(__file__).parents[2]
 CASES = ROOT / "tests" / "cases"
@@ -20,8 +20,8 @@ def rows_of(answers):
     """Each query's answers as a set of tuples of text, from one job. A true Boolean query has the empty tuple."""
     tables = {name: answer._table for name, answer in answers.items() if answer._table.columns != ("holds",)}
     found = {name: {()} if answer.size else set() for name, answer in answers.items() if name not in tables}
-    by_tag = {}
-    for tag, *values in next(iter(tables.values())).rows.frame.collect() if tables else ():
+    by_tag, first = {}, next(iter(tables.values()), None)
+    for tag, values in first.backend.engine.collect(first.rows) if first else ():
         by_tag.setdefault(tag, []).append(values)
     for name, table in tables.items():
         rows = [tuple(map(decode, values[: len(table.columns)])) for values in by_tag.get(table.tag, ())]
@@ -30,8 +30,12 @@ def rows_of(answers):
     return found
 
 
-def ask(spark, text, tables=None, **options):
-    return rows_of(spark_chase.answer(spark, spark_chase.parse(text), tables, **options))
+def ask(engine, text, tables=None, **options):
+    return rows_of(spark_chase.answer(engine, spark_chase.parse(text), tables, **options))
+
+
+def on_spark(engine):
+    return not isinstance(engine, spark_chase.Embedded)
 
 
 def batch(samples):

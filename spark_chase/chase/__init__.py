@@ -1,0 +1,1 @@
+"""The algorithm: rounds, freezing, resumption and merging, and what it asks of an engine."""

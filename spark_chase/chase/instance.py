@@ -1,0 +1,121 @@
+"""The facts of the chase: derived parts, and views on the stored tables."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
+from itertools import accumulate
+
+from spark_chase.chase.engine import THRESHOLDS, Engine, Part, Rows, facts_in, union
+from spark_chase.chase.entries import Entry, Table, width_of
+from spark_chase.chase.stored import StoredFacts
+
+View = tuple[str, tuple[int | str, ...]]
+"""A stored table, and the columns or constants that make a fact from one of its rows."""
+
+CHEAP_SHARE = 6
+MAX_SMALL_PARTS = 5
+MAX_LARGE_PARTS = 24
+
+
+class Instance:
+    def __init__(
+        self,
+        engine: Engine,
+        tags: Mapping[str, int],
+        stored: StoredFacts,
+        views: Mapping[int, Sequence[View]],
+    ) -> None:
+        self.engine = engine
+        self.tags = tags
+        self.stored = stored
+        self.views = dict(views)
+        self.parts: list[Part] = []
+        self.counts: Counter[int] = Counter()
+
+    def set_parts(self, parts: Iterable[Part]) -> None:
+        self.parts = [part for part in parts if part.counts]
+        self.counts = Counter()
+        for part in self.parts:
+            self.counts.update(part.counts)
+
+    def size(self, predicate: str) -> int:
+        """An estimate, but 0 only if the predicate has no fact."""
+        tag = self.tags[predicate]
+        return self.rows_behind([tag]) if tag in self.views else self.counts.get(tag, 0)
+
+    def repeats(self, predicate: str) -> bool:
+        """Whether reading the predicate can give one fact many times."""
+        views = self.views.get(self.tags[predicate], ())
+        return len(views) > 1 or any(
+            self.stored.arity(t) > len({i for i in template if isinstance(i, int)}) for t, template in views
+        )
+
+    def rows_behind(self, tags: Iterable[int]) -> int:
+        return sum(
+            self.counts[tag] + sum(self.stored.size(table) for table, _ in self.views.get(tag, ()))
+            for tag in tags
+        )
+
+    def cheap_tables(self, tag: int) -> set[str]:
+        """The smallest tables behind a large view, up to a small share of its rows."""
+        sizes = {name: self.stored.size(name) for name, _ in self.views.get(tag, ())}
+        total, names = sum(sizes.values()), sorted(sizes, key=lambda name: (sizes[name], name))
+        room = total / CHEAP_SHARE if total > 2 * THRESHOLDS.few else -1
+        return {name for name, rows in zip(names, accumulate(map(sizes.__getitem__, names))) if rows <= room}
+
+    def read(self, table: Table, only: Container[str] | None = None) -> Rows | None:
+        """Project the facts of the table's predicates. `None` if they have none.
+
+        With `only`, the views on all other stored tables are left out.
+        """
+        entries = {tag: list(found) for tag, found in table.items() if tag in self.counts}
+        size = sum(self.counts[tag] * len(found) for tag, found in entries.items())
+        sources = [part.rows for part in self.parts if not part.counts.keys().isdisjoint(entries)]
+        tables: dict[str, None] = {}
+        for tag, found in table.items():
+            for name, template in self.views.get(tag, ()):
+                if self.stored.size(name) and (only is None or name in only):
+                    tables[name] = None
+                    entries.setdefault(self.stored.tags[name], []).extend(e.through(template) for e in found)
+                    size += self.stored.size(name) * len(found)
+        if not entries:
+            return None
+        return union(sources + self.stored.read(tables)).project(entries, width_of(table)).sized(size)
+
+    def facts(self, tags: Collection[int], width: int) -> Rows | None:
+        """The derived facts of these predicates, as they are stored, and perhaps a few others."""
+        return facts_in(self.parts, tags, width)
+
+    def unseen(self, candidates: Rows, tags: Collection[int], distinct: bool = False) -> Rows:
+        """The candidates that are not derived facts yet, each once.
+
+        Stored rows are not compared: deriving one again is harmless, and spares a pass over its table.
+        """
+        return self.engine.unseen(candidates if distinct else candidates.distinct(), self.parts, tags)
+
+    def add(self, facts: Rows) -> Part:
+        """Add facts that are distinct and unseen, and return them as the delta."""
+        delta = self.engine.keep(facts, int(self.engine.limits.facts) - self.counts.total())
+        if delta.counts:
+            self.parts.append(delta)
+            self.counts.update(delta.counts)
+        return delta
+
+    def materialize(self, widths: Mapping[int, int]) -> Part | None:
+        """Turn the views of these predicates into facts."""
+        rows = self.read({tag: [Entry(tag, tuple(range(width)))] for tag, width in widths.items()})
+        self.views = {tag: views for tag, views in self.views.items() if tag not in widths}
+        return self.add(self.unseen(rows, widths)) if rows else None
+
+    def compact(self, spare: Part | None) -> None:
+        """Merge parts, so that plans stay short however many rounds have passed."""
+        others = sorted((part for part in self.parts if part is not spare), key=lambda part: part.rows.size)
+        small = [part for part in others if part.rows.size <= THRESHOLDS.slight]
+        if len(small) > MAX_SMALL_PARTS:
+            merging = small
+        elif len(others) > MAX_LARGE_PARTS:
+            merging = others[: MAX_LARGE_PARTS // 2]
+        else:
+            return
+        self.parts = [self.engine.combine(merging), *(part for part in self.parts if part not in merging)]

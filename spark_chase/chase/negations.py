@@ -1,0 +1,46 @@
+"""Refuses a run in which a negation may have been decided wrongly. docs/guarantees.md has the argument."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from spark_chase.analysis.dependencies import Dependencies
+from spark_chase.chase.instance import Instance
+from spark_chase.chase.matching import evaluate
+from spark_chase.chase.merging import MustMerge
+from spark_chase.chase.state import State
+from spark_chase.errors import ProgramError
+from spark_chase.rewriting.goals import Goal
+from spark_chase.rewriting.plan import Plan
+
+
+def require_complete(negations: Sequence[Goal], state: State) -> None:
+    for goal in negations:
+        complete, reason = (False, state.doubt) if state.doubt else state.verdicts.get(goal.name, (True, ""))
+        if not complete:
+            raise ProgramError(
+                f"{goal.name} cannot be decided, since its predicate is not known to be complete: {reason}",
+                place=goal.statement.origin.place,
+                hint="if the chase is finite, ask for more resumptions",
+            )
+
+
+def require_unchanged(negations: Sequence[Goal], instance: Instance) -> None:
+    """A merge can make a fact entailed after a rule has relied on its absence."""
+    if (new := evaluate(instance, negations)) and new.counts:
+        goal = next(goal for goal in negations if instance.tags[goal.name] in new.counts)
+        raise ProgramError(
+            f"an EGD that depends on {goal.name} merged values and so changed what that negation holds for",
+            place=goal.statement.origin.place,
+            hint="this is a cycle through negation: keep the EGD off the predicates that the negation feeds",
+        )
+
+
+def require_no_unknown_values(checks: Sequence[Goal], plan: Plan, instance: Instance) -> None:
+    """Have these EGDs merge if an unknown value can get to them, since filling it in can change a negation."""
+    if not checks:
+        return
+    tables, dependencies = instance.stored.with_nulls(), Dependencies(plan.source.rules)
+    exposed = [g for g in checks if not tables.isdisjoint(dependencies.cone(g.body.predicates).predicates)]
+    if exposed:
+        raise MustMerge({goal.egd.name for goal in exposed if goal.egd})

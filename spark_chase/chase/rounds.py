@@ -1,0 +1,94 @@
+"""One round of the chase: fire the rules, and drop what has an image."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from spark_chase.chase.engine import Part, Rows, union
+from spark_chase.chase.entries import Entry, Fresh, Slot
+from spark_chase.chase.frozen import FrozenNulls
+from spark_chase.chase.homomorphism import without_images
+from spark_chase.chase.instance import Instance
+from spark_chase.chase.joins import matches
+from spark_chase.chase.paths import Firing, body_atoms
+from spark_chase.chase.sql import columns, digest_sql
+from spark_chase.language.syntax import Constant
+from spark_chase.language.values import encode
+from spark_chase.rewriting.clauses import Compiled, Expansion, Invention, Kind
+
+
+class Rounds:
+    def __init__(self, compiled: Compiled, instance: Instance) -> None:
+        self._compiled = compiled
+        self._instance = instance
+
+    def fire(self, firings: Sequence[Firing], delta: Part | None, frozen: FrozenNulls) -> list[Rows]:
+        """The facts that these firings add, some of which may be known."""
+        direct, skolem, blockable = ([f for f in firings if f.clause.kind is kind] for kind in Kind)
+        facts = [matches(self._instance, direct, delta)]
+        triggers = [self._skolem_triggers(skolem, delta), self.unblocked(blockable, delta, frozen)]
+        if any(triggers):
+            rows = union([rows for rows in triggers if rows])
+            facts.append(self._expand(rows, self._expansions(skolem + blockable), frozen))
+        return [rows for rows in facts if rows]
+
+    def written(self, firings: Sequence[Firing]) -> set[int]:
+        clauses = {firing.clause for firing in firings}
+        return {self._instance.tags[p] for clause in clauses for p in self._compiled.written(clause)}
+
+    def unblocked(self, firings: Sequence[Firing], delta: Part | None, frozen: FrozenNulls) -> Rows | None:
+        """The candidates of blockable clauses that the instance does not account for."""
+        instance = self._instance
+        candidates = matches(instance, firings, delta)
+        if candidates is None:
+            return None
+        kinds = self._expansions(firings)
+        candidates = without_images(_wide_enough(candidates, kinds), kinds, instance, frozen)
+        checks = {
+            tag: kind.satisfied
+            for tag, kind in kinds.items()
+            if kind.satisfied and all(instance.size(atom.predicate) for atom in kind.satisfied.body.atoms[1:])
+        }
+        if not checks:
+            return candidates
+        pending = instance.engine.keep(candidates)
+        satisfied = matches(
+            instance, [Firing(checks[tag], 0) for tag in pending.counts if tag in checks], pending
+        )
+        if satisfied is None:
+            return pending.rows
+        return instance.engine.without(pending.rows, satisfied.padded(candidates.width), candidates.width)
+
+    def _skolem_triggers(self, firings: Sequence[Firing], delta: Part | None) -> Rows | None:
+        rows = matches(self._instance, firings, delta)
+        # A repeated trigger is harmless, but a join can repeat one many times, and each costs a hash.
+        return rows.distinct() if rows and any(len(body_atoms(f.clause)) > 1 for f in firings) else rows
+
+    def _expansions(self, firings: Sequence[Firing]) -> dict[int, Expansion]:
+        predicates = (atom.predicate for firing in firings for atom in firing.clause.outputs)
+        return {
+            self._instance.tags[predicate]: self._compiled.expansions[predicate] for predicate in predicates
+        }
+
+    def _expand(self, triggers: Rows, expansions: dict[int, Expansion], frozen: FrozenNulls) -> Rows:
+        triggers = _wide_enough(triggers, expansions)
+        frontier = columns(triggers.width)
+
+        def slot(term: int | Constant | Invention) -> Slot:
+            if isinstance(term, Invention):
+                return Fresh(frozen.cohort(term), len(frontier))
+            return encode(term.text) if isinstance(term, Constant) else term
+
+        tags = self._instance.tags
+        table = {
+            tag: [Entry(tags[predicate], tuple(map(slot, terms))) for predicate, terms in expansion.atoms]
+            for tag, expansion in expansions.items()
+        }
+        fan_out = -(-sum(map(len, table.values())) // len(table))
+        rows = triggers.select([*frontier, digest_sql(frontier)]).project(table)
+        return rows.sized(rows.size * fan_out, bounded=len(table) == 1)
+
+
+def _wide_enough(rows: Rows, kinds: dict[int, Expansion]) -> Rows:
+    """A join that turns out to be empty leaves no columns for its outputs."""
+    return rows.padded(max(kind.arity for kind in kinds.values()))

@@ -1,1 +1,0 @@
-"""The parsimonious chase on Spark."""

@@ -1,0 +1,232 @@
+"""All the stored facts of a run: the program's own, and those of its sources. A table opens when it is needed."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import fields
+from functools import cached_property
+
+from spark_chase.chase.engine import Rows, union
+from spark_chase.chase.sql import columns, one_of_sql
+from spark_chase.engines.backend import Backend, Setting
+from spark_chase.engines.casts import BAD_CAST
+from spark_chase.engines.opening import Opener
+from spark_chase.engines.pieces import DelimitedPiece, Table, arranged, is_plain, numbered
+from spark_chase.errors import DataError, first_line
+from spark_chase.files.locations import locate
+from spark_chase.language.names import local_name
+from spark_chase.language.syntax import Constant, Fact, Origin, Program
+from spark_chase.language.values import encode, unknown
+from spark_chase.rewriting.clauses import TRUE
+from spark_chase.rewriting.pushdown import Wanted
+from spark_chase.sources.columns import Target
+from spark_chase.sources.layout import Layout
+from spark_chase.sources.source import Source
+
+OWN_SCAN_BYTES = 64 << 20
+"""A file this large gets its own branch of the scan, which spares looking up its tag for each line."""
+_HOLDS = {0: {"true"}}
+_FIRST_KEYS = ("columns", "types", "header", "delimiter", "encoding", "skip")
+_NOT_SETTINGS = ("path", "format", "table", "frame", "options", "stated")
+
+
+class Catalog:
+    def __init__(
+        self,
+        backend: Backend,
+        setting: Setting,
+        program: Program,
+        sources: Mapping[str, Sequence[Source]],
+        edition: int,
+    ) -> None:
+        self._engine = backend.engine
+        self._reader = backend.reader
+        self._program = program
+        self.sources = sources
+        self._opener = Opener(backend, setting, (s for found in sources.values() for s in found), edition)
+        self._tables: dict[str, Table] = {}
+        self._facts: dict[str, dict[tuple[str, ...], Origin | None]] = {}
+        self.sizes: dict[str, int | None] = {}
+        self.arities: Mapping[str, int] = {}
+
+    def open(self, predicates: Set[str]) -> dict[str, int | None]:
+        """Open the sources of these predicates, and estimate their rows."""
+        new = sorted(predicates & self.sources.keys() - self._tables.keys())
+        for predicate in new:
+            self._open(predicate)
+        if pieces := [piece for predicate in new for piece in self._tables[predicate].delimited]:
+            self._reread(self._reader.unfit([p.layout for p in pieces], sum(p.size for p in pieces)))
+        return {p: self._tables[p].size for p in predicates & self._tables.keys()}
+
+    def _open(self, predicate: str) -> None:
+        self._engine.describe("open the tables")
+        # A predicate with no argument is stored like a Boolean answer, in one column.
+        arity, place = self._program.arities[predicate] or 1, self._program.first_use.get(predicate)
+        table = self._tables[predicate] = Table()
+        for source in self.sources[predicate]:
+            words = self._words if source.header is None else frozenset()
+            self._opener.add(table, source, Target(predicate, arity, place, words))
+
+    @cached_property
+    def _words(self) -> frozenset[str]:
+        variables = {v.name for s in self._program.statements_with_bodies() for v in s.body.positions}
+        return frozenset(name.lower() for name in [*variables, *map(local_name, self._program.arities)])
+
+    def select(self, program: Program, predicates: Set[str]) -> None:
+        """Serve the facts of this rewriting of the program, and the tables of these predicates."""
+        self._facts = {TRUE.predicate: {(): None}}
+        for fact in program.facts:
+            for predicate, values in _values(fact):
+                self._facts.setdefault(predicate, {}).setdefault(values, fact.origin)
+        self.sizes = self.open(predicates)
+        for predicate, facts in self._facts.items():
+            size = self.sizes.get(predicate, 0)
+            self.sizes[predicate] = None if size is None else size + len(facts)
+        self.arities = {**program.arities, TRUE.predicate: 0}
+
+    def types(self) -> dict[str, list[str | None]]:
+        """The type of each column, where all of a predicate's sources agree on one."""
+        return {
+            predicate: [kinds[0] if len(set(kinds)) == 1 else None for kinds in zip(*table.types)]
+            for predicate, table in self._tables.items()
+            if predicate in self.sizes
+        }
+
+    @property
+    def exact_types(self) -> bool:
+        return all(table.exact_types for table in self._tables.values())
+
+    def origin(self, predicate: str, values: tuple[str, ...]) -> Origin | str:
+        """The statement or the table that a stored fact comes from."""
+        stated = self._facts.get(predicate, {}).get(values)
+        return stated or " or ".join(map(str, self.sources[predicate]))
+
+    def scan(self, tags: Mapping[str, int], wanted: Mapping[str, Wanted]) -> Rows:
+        wanted = {**wanted, **{p: _HOLDS for p in tags if p in self._tables and not self.arities[p]}}
+        filters = {
+            tags[p]: {i: {*map(encode, texts)} for i, texts in wanted[p].items()} for p in tags if p in wanted
+        }
+        inline: list[tuple[int, Sequence[str]]] = []
+        groups: dict[object, dict[str, tuple[int, DelimitedPiece]]] = {}
+        parts = []
+        for predicate, tag in tags.items():
+            table = self._tables.get(predicate) or Table()
+            inline += [(tag, values) for values in self._facts.get(predicate, ())]
+            tests = filters.get(tag, {}).items()
+            inline += [
+                (tag, row) for row in table.rows if not tests or any(row[i] in values for i, values in tests)
+            ]
+            for piece in table.delimited:
+                layout, slots = (
+                    piece.layout,
+                    [slot if isinstance(slot, int) else None for slot in piece.slots],
+                )
+                group: object = (
+                    layout.dialect,
+                    layout.width,
+                    len(layout.names),
+                    layout.chosen,
+                    piece.spelling,
+                )
+                if not is_plain(piece.slots) or layout.file.size >= OWN_SCAN_BYTES:
+                    group = (group, tag, *slots)
+                while layout.file.key in groups.get(group, ()):  # A scan reads each file once.
+                    group = (group, tag)
+                groups.setdefault(group, {})[layout.file.key] = tag, piece
+            for frame in table.frames:
+                parts.append(
+                    _filtered(frame.values(self._reader, tag, wanted.get(predicate, {})), [tag], filters)
+                )
+        for members in groups.values():
+            found = list(members.values())
+            parts.append(_filtered(self._scan_delimited(found), [tag for tag, _ in found], filters))
+        if inline or not parts:
+            parts.append(self._engine.literal(inline))
+        return union(parts).padded(max(self.arities[predicate] for predicate in tags))
+
+    def _scan_delimited(self, pieces: Sequence[tuple[int, DelimitedPiece]]) -> Rows:
+        tag, first = pieces[0]
+        numbers = numbered([piece.slots for _, piece in pieces], tag)
+        files = [(own if is_plain(p.slots) else numbers[p.slots], p.layout) for own, p in pieces]
+        sizes: Counter[int] = Counter()
+        for (number, _), (_, piece) in zip(files, pieces):
+            sizes[number] += piece.size
+        return first.spelling.values(
+            arranged(self._reader.delimited(files, sizes), numbers, tag), self._reader
+        )
+
+    def fingerprint(self) -> dict[str, str]:
+        """A digest of each table: of its files' names, sizes and times, or else of its rows."""
+        digests = {}
+        for predicate in sorted(self._tables.keys() & self.sizes.keys()):
+            table, sources = self._tables[predicate], self.sources[predicate]
+            facts: list[object] = []
+            for source, files in zip(sources, table.files):
+                facts += [(file.location.uri, file.location.status()) for file in files]
+                facts += [getattr(source, key) for key in _FIRST_KEYS]
+                facts += [source.format, sorted(source.options.items())] if source.path else []
+                later = (key for key in fields(Source) if key.name not in _FIRST_KEYS + _NOT_SETTINGS)
+                facts += [
+                    (k.name, getattr(source, k.name)) for k in later if getattr(source, k.name) != k.default
+                ]
+            for piece in () if all(table.files) else table.frames:
+                facts += self._reader.digest(piece.values(self._reader, 0, {}))
+            digests[f"the table of {predicate}"] = hashlib.sha256(repr(facts).encode()).hexdigest()
+        return digests
+
+    @property
+    def only_files(self) -> bool:
+        return all(all(table.files) or not table.frames for table in self._tables.values())
+
+    def recover(self, error: Exception) -> bool:
+        """Whether a failed run is worth repeating. If a table is at fault, raises the error that says why."""
+        text = str(error)
+        if found := re.search(f"{BAD_CAST}(.*)", text):
+            raise DataError(
+                f"cannot read {found[1]}", hint="correct the value, or choose another type"
+            ) from None
+        layouts = [piece.layout for table in self._tables.values() for piece in table.delimited]
+        if self._reread(self._reader.irregular(text, layouts)):
+            return True
+        for source in (source for predicate in self._tables for source in self.sources[predicate]):
+            named = source.path and locate(source.path).key in text
+            if named or (source.format == "jdbc" and re.search("SQL[A-Za-z]*Exception", text)):
+                raise DataError(f"cannot read {source}: {first_line(error)}") from None
+        return False
+
+    def _reread(self, layouts: Sequence[Layout]) -> bool:
+        """Hand files to the driver's reader, which either copes or names the line at fault."""
+        keys = {layout.file.key for layout in layouts}
+        self._opener.irregular |= keys
+        for predicate, table in list(self._tables.items()) if keys else ():
+            if any(piece.layout.file.key in keys for piece in table.delimited):
+                self._open(predicate)
+        return bool(keys)
+
+
+def _values(fact: Fact) -> Iterable[tuple[str, tuple[str, ...]]]:
+    place = fact.origin.place
+    for atom in fact.atoms:
+        yield (
+            atom.predicate,
+            tuple(
+                encode(t.text) if isinstance(t, Constant) else unknown(place.file, place.offset, t.name)
+                for t in atom.terms
+            ),
+        )
+
+
+def _filtered(rows: Rows, tags: Iterable[int], filters: Mapping[int, Mapping[int, set[str]]]) -> Rows:
+    narrowed = [tag for tag in dict.fromkeys(tags) if tag in filters]
+    names = columns(rows.width)
+    tests = [
+        f"p = {tag} and {one_of_sql(names[i], texts)}"
+        for tag in narrowed
+        for i, texts in filters[tag].items()
+    ]
+    return (
+        rows.where(" or ".join([f"p not in ({', '.join(map(str, narrowed))})", *tests])) if narrowed else rows
+    )

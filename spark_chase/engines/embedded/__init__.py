@@ -1,0 +1,1 @@
+"""The engine for one machine: DuckDB, in this process. Only this package imports it."""

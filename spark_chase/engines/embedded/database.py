@@ -1,0 +1,145 @@
+"""One run's DuckDB database: its settings, its tables' lifetimes, the time limit and its failures."""
+
+from __future__ import annotations
+
+import json
+import re
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from typing import Any
+
+import duckdb
+
+from spark_chase.engines.embedded.options import Embedded
+from spark_chase.errors import SparkChaseError
+from spark_chase.files.locations import Location
+from spark_chase.limits import Limits, limit_reached
+
+_SETTINGS = {
+    # Nothing is ever downloaded, and no name in a query is looked up among Python's variables.
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+    "preserve_insertion_order": False,
+    "enable_external_file_cache": False,
+}
+_SPARKS_NAMES = {
+    "string(bytes)": "decode(bytes)",
+    "octet_length(text)": "strlen(text)",
+    "startswith(text, start)": "starts_with(text, start)",
+    "endswith(text, ending)": "ends_with(text, ending)",
+    "regexp_like(text, pattern)": "regexp_matches(text, pattern)",
+    "btrim(text, characters)": "trim(text, characters)",
+    "sha2(text, bits)": "sha256(text)",
+    "xxhash64(text, seed)": "hash(text, seed)",
+    "raise_error(message)": "error(message)",
+}
+"""The functions of the shared expressions that DuckDB knows under another name."""
+
+
+def json_sql(value: object, structure: object) -> str:
+    """Any number of values as one constant. JSON can spell a quote without one, so no text can end it."""
+    text = json.dumps(value, separators=(",", ":")).replace("'", "\\u0027")
+    return f"from_json('{text}', '{json.dumps(structure)}')"
+
+
+class Table:
+    """It is dropped once nothing refers to it."""
+
+    def __init__(self, name: str, size: int) -> None:
+        self.name = name
+        self.size = size
+
+
+class Database:
+    def __init__(self, options: Embedded, limits: Limits, spill: Location) -> None:
+        settings: dict[str, Any] = {**_SETTINGS, "temp_directory": spill.key}
+        settings |= {"memory_limit": f"{options.memory_bytes}B"} if options.memory_bytes else {}
+        settings |= {"threads": options.threads} if options.threads else {}
+        self.connection = duckdb.connect(config=settings)
+        self.limits = limits
+        self._spill = spill
+        self._deadline: float | None = time.monotonic() + limits.seconds
+        self._numbers = count()
+        self._tables: set[str] = set()
+        self._unused: list[str] = []
+        macros = (f"create macro {name} as {body}" for name, body in _SPARKS_NAMES.items())
+        self.execute("; ".join(["set enable_progress_bar = false", *macros]))
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """Interrupt the running statement when the time is up."""
+        done = threading.Event()
+
+        def watch(wait: float) -> None:
+            while not done.wait(min(wait, threading.TIMEOUT_MAX)):
+                self.connection.interrupt()
+                wait = 0.2
+
+        watcher = threading.Thread(target=watch, args=[self.limits.seconds], daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
+            self._deadline = None
+
+    def check_time(self) -> None:
+        if self._deadline is not None and time.monotonic() >= self._deadline:
+            raise limit_reached(self.limits, "seconds") from None
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Turn DuckDB's failures into ours."""
+        self.check_time()
+        try:
+            yield
+        except BaseException as error:
+            self.connection.interrupt()  # Its other threads would go on.
+            self.check_time()
+            text = str(error)
+            if isinstance(error, RuntimeError) and "interrupted" in text.lower():
+                raise KeyboardInterrupt from None
+            if re.search("No space left|Disk quota|File too large|max_temp_directory_size", text):
+                raise SparkChaseError(
+                    f"the disk is full: {text.splitlines()[0]}",
+                    hint=f"free some space, or let the run spill elsewhere than {self._spill.parent}, "
+                    "with --scratch or Embedded(spill=...)",
+                ) from None
+            if isinstance(error, duckdb.OutOfMemoryException | MemoryError):
+                raise SparkChaseError(
+                    f"there is too little memory, even with spilling to disk: {text.partition(chr(10))[0]}",
+                    hint="raise --memory-limit or lower --threads (memory_limit=, threads= in Python)",
+                ) from None
+            raise
+
+    def execute(self, statement: str) -> list[tuple[Any, ...]]:
+        with self.running():
+            self._drop_unused()
+            return self.connection.execute(statement).fetchall()
+
+    def new_name(self) -> str:
+        return f"t{next(self._numbers)}"
+
+    def create(self, query: str) -> Table:
+        name = self.new_name()
+        table = Table(name, self.execute(f"create table {name} as {query}")[0][0])
+        self._tables.add(name)
+        weakref.finalize(table, self._unused.append, name).atexit = False
+        return table
+
+    def _drop_unused(self) -> None:
+        while self._unused and self._deadline is not None:
+            self._tables.discard(name := self._unused.pop())
+            self.connection.execute(f"drop table if exists {name}")
+
+    def keep_only(self, tables: set[Table]) -> None:
+        """For the results, after the run. These tables then last as long as the connection."""
+        for name in self._tables - {table.name for table in tables}:
+            self.connection.execute(f"drop table {name}")
+        self._tables.clear()

@@ -1,0 +1,72 @@
+"""Hands results back as DuckDB relations, and writes them."""
+
+from __future__ import annotations
+
+import atexit
+import weakref
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import duckdb
+
+from spark_chase.chase.engine import Rows
+from spark_chase.engines.backend import Writer
+from spark_chase.engines.embedded.database import Database, Table
+from spark_chase.engines.embedded.nodes import Asker, union_sql
+from spark_chase.engines.embedded.rows import node_of
+from spark_chase.engines.scratch import remove_quietly
+from spark_chase.engines.writing import part_name
+from spark_chase.files.locations import Location
+
+
+def query_of(database: Database, rows: Rows) -> str:
+    node, ask = node_of(rows), Asker(database, [])
+    return union_sql([*(ask(node, {tag}) for tag in node.apart), ask(node, node.tags - node.apart)])
+
+
+class EmbeddedWriter(Writer):
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._results: set[Table] = set()
+        self._spill: Location | None = None
+
+    def lasting(self, rows: Rows) -> Rows:
+        self._results.update(node_of(rows).tables())
+        return rows
+
+    def outlast(self, spill: Location) -> None:
+        """Free all but the results. They go with the last answer, unless a relation on them was handed out."""
+        self._database.keep_only(self._results)
+        self._spill = spill
+        self._cleanup = weakref.finalize(self, remove_quietly, spill)
+
+    def _relation(self, rows: Rows, names: Sequence[str]) -> duckdb.DuckDBPyRelation:
+        relation = self._database.connection.sql(query_of(self._database, rows))
+        return relation.select(
+            *(duckdb.ColumnExpression(f"c{i}").alias(name) for i, name in enumerate(names))
+        )
+
+    def frame(self, rows: Rows, names: Sequence[str]) -> Any:
+        if self._spill and self._cleanup.detach():
+            atexit.register(remove_quietly, self._spill)
+            if duckdb.__version__.startswith("1."):  # There a relation does not keep its connection open.
+                atexit.register(self._database.connection.close)
+        return self._relation(rows, names)
+
+    def arrow(self, rows: Rows, names: Sequence[str]) -> Any:
+        with self._database.running():
+            return self._relation(rows, names).to_arrow_table()
+
+    def parquet(self, rows: Rows, names: Sequence[str], folders: Mapping[int, tuple[Location, int]]) -> None:
+        for tag, (folder, _) in folders.items():
+            folder.make_folder()
+            with self._database.running():
+                self._relation(rows.only([tag]), names).write_parquet((folder / part_name(0, "parquet")).key)
+
+    def lines(self, rows: Rows, files: Mapping[int, tuple[Location, Sequence[str]]], parts: bool) -> None:
+        for tag, (target, header) in files.items():
+            file = target / part_name(0, "csv") if parts else target
+            file.parent.make_folder()
+            with self._database.running():
+                relation = self._relation(rows.only([tag]), header)
+                relation.write_csv(file.key, header=True, quotechar="", escapechar="", compression="none")

@@ -1,0 +1,132 @@
+"""One run from program and sources to a finished chase: plan, open the tables, chase, and clean up."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import time
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+from spark_chase.chase.chase import Chase
+from spark_chase.chase.checkpoint import Checkpoint
+from spark_chase.chase.merging import MustMerge
+from spark_chase.engines.backend import Opening, Setting
+from spark_chase.engines.catalog import Catalog
+from spark_chase.errors import DataError, InconsistentError, SparkChaseError
+from spark_chase.language.printer import to_dlgp
+from spark_chase.language.syntax import Program
+from spark_chase.rewriting.plan import Request, make_plan
+from spark_chase.rewriting.relevance import needed_predicates
+from spark_chase.sources.checks import warn_of_decimal_scales, warn_of_empty_predicates
+from spark_chase.sources.source import Source
+
+
+class Run:
+    def __init__(
+        self, program: Program, sources: Mapping[str, Sequence[Source]], request: Request, setting: Setting
+    ) -> None:
+        self.program = program
+        self.setting = setting
+        self.chase: Chase | None = None
+        self.checkpoint: Checkpoint | None = None
+        self.seconds: dict[str, float] = {}
+        self._sources = sources
+        self._request = request
+        self._finished = False
+
+    @contextmanager
+    def on(self, opening: Opening) -> Iterator[Chase]:
+        """Chase, and hold the engine and the scratch data while the caller reads the results."""
+        setting = self.setting
+        with ExitStack() as stack:
+            if folder := setting.checkpoint:
+                try:
+                    stack.enter_context((folder / ".lock").lock(folder))
+                except OSError as error:
+                    raise DataError(f"cannot write to {folder}: {error.strerror or error}") from None
+                stack.callback(self._tidy)
+            self.backend = stack.enter_context(opening(setting))
+            if folder:
+                self.checkpoint = Checkpoint(self.backend.engine, folder)
+                self._request = replace(self._request, **self.checkpoint.planning)
+            self.catalog = Catalog(self.backend, setting, self.program, self._sources, self._request.edition)
+            chase = self._chase()
+            try:
+                with self._timing("results"):
+                    yield chase
+            except InconsistentError:
+                self._finished = True
+                raise
+            self._finished = True
+
+    def _tidy(self) -> None:
+        if self.checkpoint:
+            self.checkpoint.tidy(self._finished)
+
+    @contextmanager
+    def _timing(self, stage: str) -> Iterator[None]:
+        start = time.monotonic()
+        try:
+            yield
+        finally:
+            self.seconds[stage] = self.seconds.get(stage, 0) + time.monotonic() - start
+
+    def _chase(self) -> Chase:
+        request, first = self._request, True
+        while True:
+            try:
+                with self._timing("planning"):
+                    plan = make_plan(self.program, request, self.catalog.open)
+                    needed = self.program.arities.keys() if request.model else needed_predicates(plan.program)
+                    self.catalog.select(plan.program, needed)
+                    if first:
+                        warn_of_empty_predicates(self.program, plan.source, self._sources.keys())
+                        warn_of_decimal_scales(self.catalog.types(), plan.source)
+                        first = False
+                    if self.checkpoint:
+                        self.checkpoint.begin(request, self._fingerprint)
+                with self._timing("chase"):
+                    self.chase = Chase(
+                        plan, self.catalog, self.backend.engine, self.setting.progress, self.checkpoint
+                    )
+                    self.chase.run()
+                return self.chase
+            except MustMerge as found:
+                request = replace(request, merging=request.merging | found.egds)
+            except SparkChaseError:
+                raise
+            except Exception as error:
+                if not self.catalog.recover(error):
+                    raise
+            if self.checkpoint:
+                self.checkpoint.restart()
+
+    @cached_property
+    def mark(self) -> str:
+        """Tells this run's nulls from those of any run on other input."""
+        inputs = json.dumps(self._fingerprint) if self.catalog.only_files else uuid.uuid4().hex
+        return hashlib.sha256(inputs.encode()).hexdigest()[:16]
+
+    @cached_property
+    def _fingerprint(self) -> dict[str, str]:
+        request = self._request
+        selection = request.selection if isinstance(request.selection, str) else sorted(request.selection)
+        options = [request.queries and sorted(request.queries), request.magic, selection, request.model]
+        # An unknown value is named after the place of its fact.
+        places = [
+            (f.origin.place.file, f.origin.place.offset)
+            for f in self.program.facts
+            if any(a.variables for a in f.atoms)
+        ]
+        parts = {
+            "the program": [to_dlgp(self.program), self.program.plan_comment, places],
+            "the options": [*options, request.resumptions],
+        }
+        digests = {
+            name: hashlib.sha256(json.dumps(part).encode()).hexdigest() for name, part in parts.items()
+        }
+        return digests | self.catalog.fingerprint()

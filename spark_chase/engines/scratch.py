@@ -1,0 +1,22 @@
+"""Folders for what a run needs only while it lasts."""
+
+from __future__ import annotations
+
+import time
+import uuid
+from contextlib import suppress
+
+from spark_chase.files.locations import Location
+
+
+def new_folder(parent: Location, lasting: bool = False) -> Location:
+    return parent / f"spark-chase-{'results-' * lasting}{uuid.uuid4().hex}"
+
+
+def remove_quietly(folder: Location) -> None:
+    with suppress(Exception):  # The JVM may be gone, and that must not hide why.
+        for _ in range(5):  # A cancelled task may still be writing.
+            folder.remove()
+            if not folder.exists():
+                return
+            time.sleep(0.3)

@@ -1,0 +1,183 @@
+"""One run's hold on a Spark session: its settings, job descriptions and time limit."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from pyspark.sql import SparkSession as SparkSession
+
+from spark_chase.engines.spark.rows import TUNING, SparkRows
+from spark_chase.limits import Limits, limit_reached
+
+_PARTITIONS = "spark.sql.shuffle.partitions"
+# Without a call site, Spark walks the stack for every RDD that it makes.
+_LABELS = ("spark.job.description", "callSite.short", "callSite.long")
+_ADAPTIVE_ROWS = 50_000_000
+_FOR_THE_RUN = {
+    # Unions of checkpointed frames crash the optimiser's constraint rewriting.
+    "spark.sql.constraintPropagation.enabled": "false",
+    # Spark's size estimates are products of products here. The driver's counts decide instead.
+    "spark.sql.autoBroadcastJoinThreshold": "-1",
+    "spark.sql.maxSinglePartitionBytes": str(2**63 - 1),
+    "spark.sql.optimizer.runtime.bloomFilter.enabled": "false",
+    "spark.sql.optimizer.dynamicPartitionPruning.enabled": "false",
+    "spark.sql.broadcastTimeout": "86400",
+    "spark.sql.crossJoin.enabled": "true",
+    # A second, small hash map doubles the code of each distinct, and rows seldom repeat that closely.
+    "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
+    # Folding a constant tag out of a key would partition the same facts in two ways.
+    "spark.sql.optimizer.excludedRules": "org.apache.spark.sql.catalyst.optimizer.FoldablePropagation",
+    # So that equal steps of different rounds share their generated class, and its compiled code.
+    "spark.sql.codegen.useIdInClassName": "false",
+    "spark.sql.ui.explainMode": "simple",
+    "spark.sql.maxPlanStringLength": "20000",
+    # A part that went missing must fail the run, and not shrink the answers.
+    "spark.sql.files.ignoreMissingFiles": "false",
+    "spark.sql.files.ignoreCorruptFiles": "false",
+    "spark.sql.legacy.parquet.nanosAsLong": "true",
+    # The default, INT96, is deprecated, and most readers take it for nanoseconds, which end in 2262.
+    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+    "spark.sql.parquet.datetimeRebaseModeInWrite": "CORRECTED",
+}
+# Settings belong to the whole session, so two runs in one process take turns.
+_TURN = threading.RLock()
+
+
+def is_connect(spark: SparkSession) -> bool:
+    return type(spark).__module__.startswith("pyspark.sql.connect")
+
+
+def master_of(spark: SparkSession) -> str:
+    return spark.conf.get("spark.master", None) or ""
+
+
+def local_cores(spark: SparkSession) -> int | None:
+    """The number of cores in local mode, and `None` on a cluster."""
+    match = re.fullmatch(r"local(?:\[(\*|\d+)(?:\s*,\s*\d+)?\])?", master_of(spark))
+    return match and ((os.cpu_count() or 1) if match[1] == "*" else int(match[1] or 1))
+
+
+class Session:
+    def __init__(self, spark: SparkSession, limits: Limits) -> None:
+        self.spark = spark
+        self.limits = limits
+        self._jobs_before = self._last_job()
+        self._description = "spark-chase"
+        self._deadline = time.monotonic() + limits.seconds
+        self._before: dict[str, str | None] = {}
+        self._current: dict[str, str] = {}
+        self._parallelism = local_cores(spark) or int(spark.conf.get(_PARTITIONS) or 200)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Apply the run's settings and time limit, and leave the session as it was."""
+        with _TURN, ExitStack() as stack:
+            stack.callback(self._restore)
+            self._set(_FOR_THE_RUN)
+            stack.enter_context(self._timed())
+            yield
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        tag = f"spark-chase-{uuid.uuid4().hex}"
+        spark: Any = self.spark
+        if is_connect(spark):
+            add, cancel, remove = spark.addTag, spark.interruptTag, spark.removeTag
+        else:
+            context = spark.sparkContext
+            add, cancel, remove = context.addJobTag, context.cancelJobsWithTag, context.removeJobTag
+            labels = {key: context.getLocalProperty(key) for key in _LABELS}
+        done = threading.Event()
+
+        def watch() -> None:
+            wait = min(self._deadline - time.monotonic(), threading.TIMEOUT_MAX)
+            while not done.wait(max(wait, 0)):
+                cancel(tag)
+                wait = 1
+
+        add(tag)
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        except BaseException as error:
+            cancel(tag)
+            if isinstance(error, Exception):
+                self.check_time()
+            raise
+        finally:
+            done.set()
+            remove(tag)
+            if not is_connect(spark):
+                for key, value in labels.items():
+                    context.setLocalProperty(key, value)
+
+    def check_time(self) -> None:
+        if time.monotonic() >= self._deadline:
+            raise limit_reached(self.limits, "seconds") from None
+
+    def describe(self, text: str) -> None:
+        """Name the next jobs in the Spark UI."""
+        self.check_time()
+        if self._description != (description := f"spark-chase: {text}"):
+            self._description = description
+            self._label()
+
+    def _label(self) -> None:
+        for key in () if is_connect(self.spark) else _LABELS:
+            self.spark.sparkContext.setLocalProperty(key, self._description)
+
+    def _last_job(self) -> int:
+        if is_connect(self.spark):
+            return -1
+        context = self.spark.sparkContext
+        jobs = context.statusTracker().getJobIdsForGroup(context.getLocalProperty("spark.jobGroup.id"))
+        return max(jobs, default=-1)
+
+    @property
+    def jobs(self) -> int | None:
+        """The Spark jobs since the run began. Spark Connect does not tell."""
+        return None if is_connect(self.spark) else self._last_job() - self._jobs_before
+
+    def prepare(self, rows: SparkRows) -> None:
+        """Set up the next job for the size of what it computes."""
+        if not self._current:  # The run is over, and the session is the user's again.
+            return
+        self.check_time()
+        self._label()  # PySpark clears the call site after each action.
+        # Powers of four change seldom, so stored parts stay partitioned like the candidates.
+        waves = 4 ** math.ceil(math.log(max(2, rows.work / TUNING.partition / self._parallelism), 4))
+        tasks = min(self._parallelism * waves, 2 + rows.work // 20_000)
+        compiled = rows.work >= TUNING.compiled
+        self._set(
+            {
+                _PARTITIONS: str(1 if rows.serial else tasks),
+                # Adaptive execution splits skewed joins, at a fixed cost that only large jobs repay.
+                "spark.sql.adaptive.enabled": str(rows.work >= _ADAPTIVE_ROWS).lower(),
+                "spark.sql.codegen.wholeStage": str(compiled).lower(),
+                "spark.sql.codegen.factoryMode": "FALLBACK" if compiled else "NO_CODEGEN",
+            }
+        )
+
+    def _set(self, settings: Mapping[str, str]) -> None:
+        for key, value in settings.items():
+            if self._current.get(key) != value:
+                if key not in self._before:
+                    self._before[key] = self.spark.conf.get(key, None)
+                self.spark.conf.set(key, value)
+                self._current[key] = value
+
+    def _restore(self) -> None:
+        for key, value in self._before.items():
+            if value is None:
+                self.spark.conf.unset(key)
+            else:
+                self.spark.conf.set(key, value)
+        self._before, self._current = {}, {}

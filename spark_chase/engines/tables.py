@@ -1,0 +1,102 @@
+"""A table of results, in the forms that a user takes it in."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+from spark_chase.chase.engine import Rows
+from spark_chase.chase.sql import columns, decode_sql
+from spark_chase.engines.backend import Backend
+from spark_chase.engines.cells import written_sql
+from spark_chase.errors import SparkChaseError
+from spark_chase.sources.columns import Column
+from spark_chase.sources.types import decimal_digits, value_of
+
+_ARROW = {"tinyint": "int8", "smallint": "int16", "int": "int32", "bigint": "int64", "date": "date32"}
+_ARROW |= {
+    "boolean": "bool",
+    "timestamp_ntz": "timestamp[us]",
+    "float": "float",
+    "double": "double",
+    "binary": "binary",
+}
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """The rows with one tag, as a user sees them."""
+
+    name: str
+    columns: tuple[str, ...]
+    types: tuple[str | None, ...]
+    backend: Backend
+    rows: Rows
+    """Also those of other tables."""
+    tag: int
+    size: int
+    mark: str | None = None
+    """Set where the table can hold nulls, and so keeps a model's spelling: the mark of its new nulls."""
+
+    def text_sql(self, index: int) -> str:
+        return decode_sql(f"c{index}") if self.mark is None else written_sql(f"c{index}", self.mark)
+
+    def texts(self, rows: Rows | None = None) -> Rows:
+        return (rows or self.rows.only([self.tag])).select([*map(self.text_sql, range(len(self.columns)))])
+
+    def typed(self, rows: Rows | None = None) -> Rows:
+        texts = self.texts(rows)
+        typed = [self.backend.reader.typed_sql(c, kind) for c, kind in zip(columns(texts.width), self.types)]
+        return texts.select(typed) if any(self.types) else texts
+
+    def with_fitting_types(self) -> ResultTable:
+        """A column stays text if one of its values does not come back from the type."""
+        reader = self.backend.reader
+        back = [
+            reader.text_sql(reader.typed_sql(f"c{i}", kind), Column("", kind))
+            for i, kind in enumerate(self.types)
+        ]
+        tests = [f"min(if({text} = c{i}, 'yes', 'no'))" for i, text in enumerate(back)]
+        found = self.backend.engine.collect(self.texts().grouped(0, tests))
+        fits = found[0][1] if found else ["yes"] * len(tests)
+        return replace(
+            self, types=tuple(kind if fit == "yes" else None for kind, fit in zip(self.types, fits))
+        )
+
+    def head(self, count: int | None) -> list[tuple[str, ...]]:
+        """The first rows in the order of their texts."""
+        return [row for _, row in self.backend.engine.collect(self.texts(), count)] if self.size else []
+
+    def values(self) -> list[tuple[Any, ...]]:
+        rows = self.head(None)
+        return [tuple(map(value_of, row, self.types)) for row in rows] if any(self.types) else list(rows)
+
+    def frame(self) -> Any:
+        return self.backend.writer.frame(self.typed(), self.columns)
+
+    def arrow(self) -> Any:
+        arrow = optional("pyarrow")
+
+        def type_of(kind: str | None) -> Any:
+            if digits := decimal_digits(kind):
+                return arrow.decimal128(*digits)
+            return (
+                arrow.timestamp("us", "UTC")
+                if kind == "timestamp"
+                else arrow.type_for_alias(_ARROW.get(kind or "", "string"))
+            )
+
+        schema = arrow.schema(zip(self.columns, map(type_of, self.types)))
+        if (table := self.backend.writer.arrow(self.typed(), self.columns)) is not None:
+            return table.cast(schema)
+        return arrow.table(
+            [list(column) for column in zip(*self.values())] or [[]] * len(schema), schema=schema
+        )
+
+
+def optional(package: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise SparkChaseError(f"this needs the package {package}", hint=f"pip install {package}") from None

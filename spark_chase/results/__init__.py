@@ -1,0 +1,1 @@
+"""Answers, violations, models, analyses, the report and the output folder."""

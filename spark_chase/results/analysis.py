@@ -1,0 +1,131 @@
+"""What `analyze` tells about a program, from the rules alone."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from spark_chase.analysis.classes import CLASSES, Classification, show_position
+from spark_chase.analysis.dependencies import Dependencies
+from spark_chase.analysis.drawing import position_graph_dot
+from spark_chase.language.syntax import Program, Query
+from spark_chase.results.answers import html_table
+from spark_chase.rewriting.plan import Plan, Request, make_plan
+
+ANALYSIS_VERSION = 1
+_LISTED = 12
+
+
+@dataclass(frozen=True)
+class QueryPlan:
+    frozen: tuple[str, ...]
+    """The existential variables whose nulls are frozen at birth."""
+    resumptions: int
+    complete: bool
+    """Whether completeness is guaranteed. If not, a run still claims it where it reaches a model."""
+    reason: str
+
+
+class Analysis:
+    def __init__(self, program: Program, request: Request) -> None:
+        self._program = program
+        self._found = found = Classification(program.rules)
+        self.classes: frozenset[str] = found.classes
+        self.faults: dict[str, str] = {name: str(fault) for name, fault in found.faults.items()}
+        """For each class that the program is not in, why."""
+        positions = [(predicate, i) for predicate, arity in program.arities.items() for i in range(arity)]
+        self._infinite = {"rank": found.ranks.infinite, "edg": found.reach.infinite_positions}
+        self.finite_positions: dict[str, frozenset[tuple[str, int]]] = {
+            by: frozenset((p, i + 1) for p, i in positions if (p, i) not in infinite)
+            for by, infinite in self._infinite.items()
+        }
+        """By `rank` and by `edg`: each a predicate and an argument number from 1."""
+        self.plans: dict[str, QueryPlan] = _query_plans(make_plan(program, request))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "version": ANALYSIS_VERSION,
+            "rules": len(self._program.rules),
+            "constraints": len(self._program.constraints),
+            "classes": {name: name in self.classes for name in CLASSES},
+            "faults": self.faults,
+            "finite_positions": {
+                by: [f"{p}[{i}]" for p, i in sorted(at)] for by, at in self.finite_positions.items()
+            },
+            "infinite_positions": {
+                by: [*map(show_position, sorted(at))] for by, at in self._infinite.items()
+            },
+            "queries": {name: asdict(plan) for name, plan in self.plans.items()},
+        }
+
+    def to_dot(self) -> str:
+        """The position graph, in Graphviz's language."""
+        return position_graph_dot(self._program, self._found)
+
+    def _sections(self) -> list[tuple[list[str], list[list[str]]]]:
+        classes = [[name, f"no: {self.faults[name]}" if name in self.faults else "yes"] for name in CLASSES]
+        positions = [
+            [
+                f"by {by}",
+                f"{len(self.finite_positions[by])} finite; infinite: {_some([*map(show_position, sorted(at))])}",
+            ]
+            for by, at in self._infinite.items()
+        ]
+        queries = [
+            [
+                name,
+                f"{plan.resumptions} resumption{'s' * (plan.resumptions != 1)}; frozen at birth: {_some(plan.frozen)}; "
+                + ("complete" if plan.complete else f"completeness is not guaranteed: {plan.reason}"),
+            ]
+            for name, plan in self.plans.items()
+        ]
+        sections = [(["Class", ""], classes), (["Positions", ""], positions), (["Query", ""], queries)]
+        return [(header, rows) for header, rows in sections if rows]
+
+    def __repr__(self) -> str:
+        blocks = []
+        for header, rows in self._sections():
+            width = max(len(name) for name, _ in rows)
+            blocks.append("\n".join([header[0], *(f"  {name:{width}}  {text}" for name, text in rows)]))
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        title = html.escape(repr(self._program).strip("<>"))
+        return f"<p><b>{title}</b></p>" + "".join(
+            html_table(header, rows) for header, rows in self._sections()
+        )
+
+
+def _some(items: list[str] | tuple[str, ...]) -> str:
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more or "none"
+
+
+def _query_plans(plan: Plan) -> dict[str, QueryPlan]:
+    dependencies = Dependencies(plan.source.rules)
+    merged = {rule for phase in plan.phases if phase.to_model is not None for rule in phase.rules}
+    doubts = [
+        f"{goal.name} is not known to be decidable: {plan.promises[goal.name].reason}"
+        for goal in plan.goals
+        if (goal.negation or not isinstance(goal.statement, Query))
+        and goal.name in plan.promises
+        and not plan.promises[goal.name].guaranteed
+    ]
+    if any(not rule.frozen.issuperset(rule.existentials) for rule in merged):
+        doubts.append(
+            f"EGDs merge values ({', '.join(sorted(plan.merging))}) in a part that is not weakly acyclic"
+        )
+    plans = {}
+    for goal in plan.goals:
+        if isinstance(goal.statement, Query) and not goal.negation:
+            promise = plan.promises[goal.name]
+            rules = dependencies.cone(goal.body.predicates).rules
+            frozen = tuple(
+                f"{z} of {rule.origin}" for rule in rules for z in rule.existentials if z in rule.frozen
+            )
+            reason = doubts[0] if doubts and promise.guaranteed else promise.reason
+            plans[goal.statement.name] = QueryPlan(
+                frozen, promise.resumptions, promise.guaranteed and not doubts, reason
+            )
+    return plans

@@ -1,0 +1,130 @@
+"""Reads answers, violations and models off a finished chase."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from spark_chase.analysis.provenance import TypeFlow
+from spark_chase.chase.chase import Chase
+from spark_chase.chase.matching import least_matches
+from spark_chase.chase.verdicts import doubt_about_constraints, verdict_on
+from spark_chase.engines.run import Run
+from spark_chase.engines.tables import ResultTable
+from spark_chase.errors import InconsistentError, LimitError
+from spark_chase.language.builder import unique_names
+from spark_chase.language.printer import Printer
+from spark_chase.language.syntax import Constant, Constraint, Query, Term, Variable
+from spark_chase.language.values import UNKNOWN, decode, is_null
+from spark_chase.results.answers import Answer, Answers, Model, Violation, Violations
+from spark_chase.results.report import report_of
+from spark_chase.rewriting.goals import Goal
+from spark_chase.sources.columns import model_columns
+
+WITNESSES = 3
+
+
+class Outcome:
+    def __init__(self, run: Run, chase: Chase) -> None:
+        self._run = run
+        self._chase = chase
+        self._instance = chase.instance
+        self._goals = [goal for goal in chase.plan.goals if not goal.negation]
+
+    def _tables(self, wanted: Sequence[tuple[str, str, tuple[str, ...]]], spelled: bool) -> list[ResultTable]:
+        """A table for each name, predicate and columns. With no column, it tells whether the predicate holds."""
+        instance, backend = self._instance, self._run.backend
+        width = max((len(names) for _, _, names in wanted), default=0)
+        tags = {instance.tags[predicate] for _, predicate, names in wanted if names}
+        rows = instance.facts(tags, width) or backend.engine.literal([]).padded(width)
+        if self._run.setting.lasting:
+            rows = backend.writer.lasting(rows)
+        truths = [
+            (instance.tags[p], [str(instance.size(p) > 0).lower()]) for _, p, names in wanted if not names
+        ]
+        booleans = backend.engine.literal(truths) if truths else rows
+        mark = self._run.mark if spelled else None
+        return [
+            ResultTable(
+                name, names, (None,) * len(names), backend, rows, instance.tags[p], instance.size(p), mark
+            )
+            if names
+            else ResultTable(name, ("holds",), ("boolean",), backend, booleans, instance.tags[p], 1)
+            for name, p, names in wanted
+        ]
+
+    def violations(self) -> Violations:
+        instance = self._instance
+        violated = [
+            (goal, goal.statement)
+            for goal in self._goals
+            if isinstance(goal.statement, Constraint) and instance.size(goal.name)
+        ]
+        wanted = [(c.name, g.name, unique_names(map(str, g.head.variables))) for g, c in violated]
+        tables = self._tables(wanted, spelled=True) if violated else []
+        samples = least_matches(instance, [goal for goal, _ in violated], WITNESSES)
+        found = {
+            constraint.name: Violation(
+                constraint.name,
+                str(constraint.origin.place),
+                constraint.origin.text,
+                instance.size(goal.name),
+                [self._witness(goal, values) for values in samples[goal.name] if goal.body.predicates],
+                table,
+            )
+            for (goal, constraint), table in zip(violated, tables)
+        }
+        return Violations(found, lambda: report_of(self._run), doubt_about_constraints(self._chase))
+
+    def _witness(self, goal: Goal, values: Sequence[str]) -> str:
+        shown: dict[Variable, Term] = {}
+        nulls: dict[str, Variable] = {}
+        for variable, value in zip(goal.head.variables, values):
+            word = "unknown" if value.startswith(UNKNOWN) else "some"
+            null = Variable(f"{word} {'value' if variable.anonymous else variable}")
+            shown[variable] = nulls.setdefault(value, null) if is_null(value) else Constant(decode(value))
+        return Printer(self._run.program.prefixes).body(goal.body.substitute(shown))
+
+    def _require_consistent(self) -> None:
+        if violations := self.violations():
+            raise InconsistentError(list(violations.values()))
+
+    def answers(self) -> Answers:
+        self._require_consistent()
+        queries = [(goal, goal.statement) for goal in self._goals if isinstance(goal.statement, Query)]
+        tables = self._tables(
+            [(query.name, goal.name, query.columns) for goal, query in queries], spelled=False
+        )
+        source = self._chase.plan.source
+        flow = TypeFlow(
+            source.rules, (a for fact in source.facts for a in fact.atoms), self._run.catalog.types()
+        )
+        answers = {}
+        for (goal, query), table in zip(queries, tables):
+            if query.columns:
+                table = self._typed(table, tuple(flow.type_of(term, query.body) for term in query.terms))
+            complete, reason = verdict_on(self._chase, goal)
+            answers[query.name] = Answer(query.name, complete, reason, self._instance.size(goal.name), table)
+        return Answers(answers, lambda: report_of(self._run))
+
+    def _typed(self, table: ResultTable, types: tuple[str | None, ...]) -> ResultTable:
+        """A merge can bring a value of any type into a column, so then the values themselves decide."""
+        table = replace(table, types=types)
+        doubtful = self._chase.state.merged or not self._run.catalog.exact_types
+        return table.with_fitting_types() if doubtful and any(types) else table
+
+    def model(self, partial: bool) -> Model:
+        self._require_consistent()
+        doubt = self._chase.state.doubt
+        if doubt and not partial:
+            raise LimitError(
+                f"{doubt}, so it may be infinite",
+                hint="pass --partial for the finite prefix, or --resumptions N to go on "
+                "(partial=, resumptions= in Python)",
+            )
+        wanted = [
+            (predicate, predicate, model_columns(arity))
+            for predicate, arity in self._run.program.arities.items()
+        ]
+        tables = self._tables(wanted, spelled=True)
+        return Model({table.name: table for table in tables}, lambda: report_of(self._run), doubt is None)

@@ -1,0 +1,62 @@
+"""What `report.json` holds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from spark_chase.analysis.classes import CLASSES, Classification
+from spark_chase.chase.verdicts import doubt_about_constraints, verdict_on
+from spark_chase.engines.run import Run
+from spark_chase.language.syntax import Constraint, Query
+
+REPORT_VERSION = 1
+
+
+def report_of(run: Run | None) -> dict[str, Any]:
+    """What is known of a run, however far it got."""
+    report: dict[str, Any] = {"version": REPORT_VERSION, "status": "done"}
+    if run is None:
+        return report
+    classes = Classification(run.program.rules).classes
+    report["classes"] = {name: name in classes for name in CLASSES}
+    report["seconds"] = {stage: round(seconds, 3) for stage, seconds in run.seconds.items()}
+    if (chase := run.chase) is None:
+        return report
+    state, plan, instance = chase.state, chase.plan, chase.instance
+    report |= {
+        "engine": run.backend.engine.name,
+        "selection": plan.request.selection if isinstance(plan.request.selection, str) else "custom",
+        "magic": {"applied": bool(plan.magic.predicates), "note": plan.magic.note},
+        "rounds": state.rounds,
+        "resumptions": state.resumptions,
+        "resumed_after_round": run.checkpoint.resumed_after if run.checkpoint else None,
+        "facts": {
+            "stored": instance.stored.total - 1,
+            "derived": state.derived,
+            "merged_nulls": state.merged,
+        },
+        "tables_read": sorted(run.catalog.sizes.keys() & run.catalog.sources.keys()),
+        "spark_jobs": run.backend.jobs(),
+    }
+    if state.phase < len(plan.phases):
+        return report
+    goals = [goal for goal in plan.goals if not goal.negation]
+    violations = {
+        g.statement.name: instance.size(g.name) for g in goals if isinstance(g.statement, Constraint)
+    }
+    doubt = doubt_about_constraints(chase)
+    report["violations"] = violations
+    report["consistent"] = False if any(violations.values()) else None if doubt else True
+    report["queries"] = {}
+    for goal in goals if report["consistent"] is not False else ():
+        if isinstance(goal.statement, Query):
+            complete, reason = verdict_on(chase, goal)
+            report["queries"][goal.statement.name] = {
+                "answers": instance.size(goal.name),
+                "complete": complete,
+                "reason": reason,
+                "planned_resumptions": plan.promises[goal.name].resumptions,
+            }
+    incomplete = [query["reason"] for query in report["queries"].values() if not query["complete"]]
+    gap = incomplete[0] if incomplete else None if report["queries"] else doubt
+    return report | {"complete": gap is None, "reason": gap}

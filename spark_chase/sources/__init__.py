@@ -1,0 +1,1 @@
+"""What a table is: its files, their layout, and its columns and types."""

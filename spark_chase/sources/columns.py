@@ -1,0 +1,92 @@
+"""Picks a table's columns for a predicate, and knows the column names that mark a stored model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from spark_chase.errors import DataError, Place
+from spark_chase.language.names import suggestion
+
+MODEL_VERSION = 1
+_MODEL_COLUMN = re.compile(r"term\d+__v(\d+)")
+
+
+@dataclass(frozen=True)
+class Target:
+    """The predicate that a table feeds."""
+
+    predicate: str
+    arity: int
+    place: Place | None = None
+    words: frozenset[str] = frozenset()
+    """The names that the program uses for the predicate and its arguments, in lower case."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str | None = None
+    """The type by its name in Spark SQL, which serves both engines. `None` for text."""
+    nanos: bool = False
+    """Whether a timestamp is stored in nanoseconds."""
+
+
+def model_columns(arity: int) -> tuple[str, ...]:
+    return tuple(f"term{i + 1}__v{MODEL_VERSION}" for i in range(arity))
+
+
+def is_model(names: Sequence[str], source: object) -> bool:
+    """Whether these columns were written by `materialize`, and so spell out nulls."""
+    versions = [_MODEL_COLUMN.fullmatch(name) for name in names]
+    if any(version and int(version[1]) != MODEL_VERSION for version in versions):
+        raise DataError(f"{source} was written by a later release", hint="upgrade spark-chase")
+    if any(versions) and not all(versions):
+        raise DataError(f"{source} mixes a model's columns with others", hint="keep all its column names")
+    return any(versions)
+
+
+def choose_columns(
+    names: Sequence[str],
+    wanted: Sequence[str | int] | None,
+    target: Target,
+    source: object,
+    named: bool = True,
+) -> tuple[int, ...]:
+    """The index of each argument's column. Without `named`, `names` is only a first row."""
+    count = len(names if wanted is None else wanted)
+    if count != target.arity:
+        choices = ", ".join(name or '""' for name in names[:20]) if named else "them, by number,"
+        raise DataError(
+            f"{target.predicate} has {target.arity} argument{'s' * (target.arity != 1)}, "
+            f"but {source} {'has' if wanted is None else 'is given'} {count} column{'s' * (count != 1)}",
+            place=target.place,
+            hint=f"choose {target.arity} of {choices} in a job file"
+            if len(names) > target.arity
+            else f"it starts with: {' | '.join(names)[:200]}",
+        )
+    if wanted is None:
+        return tuple(range(count))
+    return tuple(_index(column, names, source, named) for column in wanted)
+
+
+def _index(column: str | int, names: Sequence[str], source: object, named: bool) -> int:
+    if isinstance(column, int):
+        if not 1 <= column <= len(names):
+            raise DataError(
+                f"{source} has no column {column}", hint=f"its columns count from 1 to {len(names)}"
+            )
+        return column - 1
+    if not named:
+        raise DataError(
+            f"{source} has no header to find the column {column} in", hint="choose columns by number"
+        )
+    found = [i for i, name in enumerate(names) if name == column]
+    found = found or [i for i, name in enumerate(names) if name.lower() == column.lower()]
+    if len(found) != 1:
+        raise DataError(
+            f"{source} has {len(found) or 'no'} column{'s' * bool(found)} named {column}",
+            hint=suggestion(column, names) or f"its columns are {', '.join(names[:20])}",
+        )
+    return found[0]

@@ -1,0 +1,85 @@
+"""Which entries of a data folder feed which predicates."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from spark_chase.errors import DataError, warn
+from spark_chase.files.locations import Location
+from spark_chase.language.names import PredicateNames, suggestion
+from spark_chase.language.syntax import Program
+from spark_chase.sources.listing import HALF_COPIED
+from spark_chase.sources.reports import REPORT
+from spark_chase.sources.source import FORMATS, Source, split_name
+
+_NO_TABLES = (
+    "dlgp",
+    "dlp",
+    "toml",
+    "md",
+    "py",
+    "ipynb",
+    "dot",
+    "svg",
+    "png",
+    "pdf",
+    "log",
+    "crc",
+    "rq",
+    "sql",
+)
+
+
+def folder_sources(folder: Location, program: Program, defaults: Source) -> dict[str, list[Source]]:
+    """Each file or folder named after a predicate feeds it."""
+    if not folder.is_folder():
+        raise DataError(f"{folder} is not a folder", hint="for a single file, use --table NAME=FILE")
+    names = PredicateNames(program)
+    found: dict[str, list[Location]] = {}
+    unused = []
+    for child, status in folder.entries():
+        if child.name.startswith((".", "~$")) or child.name == REPORT:
+            continue
+        stem, extension = split_name(child.name)
+        if extension in FORMATS:
+            predicate = names.find(stem)
+        elif status and status.is_folder:
+            stem, predicate = child.name, names.find(child.name)
+        else:
+            if extension not in _NO_TABLES and names.knows(child.name.partition(".")[0]):
+                warn(f"{child} is not read: {_advice(child.name, extension)}")
+            continue
+        if predicate:
+            found.setdefault(predicate, []).append(child)
+        elif not child.name.startswith("_"):
+            unused.append((child, stem))
+    for child, stem in unused[:5]:
+        near = suggestion(stem, program.arities.keys() - found.keys())
+        warn(
+            f"{child} is not read, since the program has no predicate {stem}" + (f"; {near}" if near else "")
+        )
+    if len(unused) > 5:
+        warn(f"{len(unused) - 5} more files in {folder} feed no predicate")
+    return {
+        predicate: [
+            replace(defaults, path=str(f) if f.is_local else f.uri) for f in _without_originals(files)
+        ]
+        for predicate, files in found.items()
+    }
+
+
+def _advice(name: str, extension: str) -> str:
+    if name.endswith(HALF_COPIED):
+        return "it is still being copied"
+    if extension in ("xls", "ods", "numbers"):
+        return "save it as CSV or .xlsx"
+    return "if it is a table, name it .csv, .tsv, .parquet or .jsonl, or pass it with --table"
+
+
+def _without_originals(files: list[Location]) -> list[Location]:
+    """A workbook beside a table of its name is what that table was saved from."""
+    others = [file for file in files if FORMATS.get(split_name(file.name)[1]) != "xlsx"]
+    for file in files if others else ():
+        if file not in others:
+            warn(f"{file} is not read, since {others[0]} is")
+    return others or files
