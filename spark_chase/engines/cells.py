@@ -25,9 +25,8 @@ class Spelling:
     """Whether the cells spell out nulls."""
     mark: str | None = ""
     """For the nulls of a model that have none. With `None` they keep their names, as a first-edition run expects."""
-    casts: tuple[tuple[str | None, str | None], ...] = ()
-    """The type that each column has, and the type that it is to get."""
-    source: str = ""
+    casts: tuple[tuple[str | None, str | None, str], ...] = ()
+    """The type that each column has, the type that it is to get, and who asks for that."""
 
     def values(self, cells: Rows, reader: Reader) -> Rows:
         """An unknown value is named after its table, column and row. Equal rows share it, which changes no answer."""
@@ -37,8 +36,8 @@ class Spelling:
         if self.casts:
             cells = cells.select(
                 [
-                    cast_sql(reader, c, kind, before, self.source)
-                    for c, (before, kind) in zip(names, self.casts)
+                    cast_sql(reader, c, kind, before, wish)
+                    for c, (before, kind, wish) in zip(names, self.casts)
                 ]
             )
         row = digest_sql(["cast(p as string)", *(f"if({c} is null, '?', concat('=', {c}))" for c in names)])

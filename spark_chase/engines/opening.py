@@ -117,7 +117,8 @@ class Opener:
                     f"the types of {source} must be one plain SQL type for each of its {len(kinds)} columns"
                 )
             wanted = [named_type(kind, source) for kind in source.types]
-            spelling, kinds = replace(spelling, casts=tuple(zip(kinds, wanted)), source=str(source)), wanted
+            wishes = [f"{written} in {source}" for written in source.types]
+            spelling, kinds = replace(spelling, casts=tuple(zip(kinds, wanted, wishes))), wanted
         opened.table.types.append(kinds)
         return spelling
 
