@@ -12,7 +12,7 @@ from pathlib import Path
 
 import spark_chase
 from benchmarks.workloads import Workload
-from spark_chase.language.syntax import Atom, Constant, Term, Variable
+from spark_chase.language.terms import Atom, Constant, Term, Variable
 
 PEERS = Path(__file__).with_name("peers")
 Digests = dict[str, tuple[int, int]]

@@ -20,6 +20,7 @@ from spark_chase.errors import DataError, ProgramError
 from spark_chase.files import locations
 from spark_chase.files.locations import locate
 from spark_chase.language.names import PredicateNames, require_named
+from spark_chase.language.printer import to_dlgp
 from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
 from spark_chase.proofs.explaining import posed, prove
@@ -27,8 +28,12 @@ from spark_chase.proofs.proof import Proof
 from spark_chase.results.analysis import Analysis
 from spark_chase.results.answers import Answers, Model, Violations
 from spark_chase.results.outcome import Outcome
+from spark_chase.rewriting.aggregation import has_aggregates
 from spark_chase.rewriting.carried import with_plan_comment
+from spark_chase.rewriting.lowering import lowered
 from spark_chase.rewriting.plan import Request, make_plan
+from spark_chase.rewriting.predicates import possible_tests
+from spark_chase.rewriting.relevance import relevant
 from spark_chase.sources.source import Source, named_source
 
 if TYPE_CHECKING:
@@ -54,7 +59,18 @@ def analyze(program: Program, *, selection: Choice = "auto") -> Analysis:
 
 def rewrite(program: Program, *, queries: Iterable[str] | None = None) -> str:
     """The magic-set program as DLGP, with its freezing plan in a comment."""
-    plan = make_plan(program, replace(make_request(program, queries=queries), printed=True))
+    request = replace(make_request(program, queries=queries), printed=True)
+    plan = make_plan(lowered(program).program, request)
+    if has_aggregates(program) or possible_tests(program):
+        kept = tuple(
+            query for query in program.queries if request.queries is None or query.name in request.queries
+        )
+        why = (
+            "a run applies them around the aggregates"
+            if has_aggregates(program)
+            else "a table may feed a test's name"
+        )
+        return f"% Magic sets: left out: {why}\n{to_dlgp(relevant(replace(program, queries=kept)))}\n"
     return f"% Magic sets: {plan.magic.note}\n{with_plan_comment(plan.magic.program, plan.promises, plan.merging)}\n"
 
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from spark_chase.analysis.marking import RuleVariable, marked_joins
 from spark_chase.analysis.ranks import Ranks
 from spark_chase.analysis.reach import Reach
-from spark_chase.language.syntax import Position, Rule, Variable
+from spark_chase.language.syntax import Rule
+from spark_chase.language.terms import Position, Variable
 
 CLASSES = ("weakly_acyclic", "jointly_acyclic", "sticky", "weakly_sticky", "jointly_weakly_sticky")
 

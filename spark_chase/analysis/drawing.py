@@ -8,7 +8,8 @@ import networkx as nx
 
 from spark_chase.analysis.classes import Classification, Fault
 from spark_chase.language.names import local_name
-from spark_chase.language.syntax import Position, Program
+from spark_chase.language.syntax import Program
+from spark_chase.language.terms import Position
 
 MAX_POSITIONS = 120
 _FINITE, _FINITE_BY_EDG, _INFINITE, _FAULT = "#dcecd5", "#fdf1c4", "#f6cfc9", "#c0211a"

@@ -13,7 +13,8 @@ from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.marking import RuleVariable, join_variables, marked_joins
 from spark_chase.analysis.ranks import Ranks
 from spark_chase.analysis.reach import Reach
-from spark_chase.language.syntax import Body, Position, Rule, Variable
+from spark_chase.language.syntax import Body, Rule
+from spark_chase.language.terms import Position, Variable
 
 SELECTIONS = ("auto", "none", "rank", "edg")
 Selection = str | frozenset[Position]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from spark_chase.language.syntax import Position, Rule, Variable
+from spark_chase.language.syntax import Rule
+from spark_chase.language.terms import Position, Variable
 
 RuleVariable = tuple[Rule, Variable]
 

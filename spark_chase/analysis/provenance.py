@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from spark_chase.language.syntax import Atom, Body, Constant, Position, Rule, Term, Variable
+from spark_chase.language.syntax import Body, Rule
+from spark_chase.language.terms import Atom, Constant, Position, Term, Variable
 
 
 class TypeFlow:

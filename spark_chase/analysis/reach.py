@@ -12,7 +12,8 @@ from functools import cached_property
 
 import networkx as nx
 
-from spark_chase.language.syntax import Position, Rule, Variable
+from spark_chase.language.syntax import Rule
+from spark_chase.language.terms import Position, Variable
 
 Existential = tuple[Rule, Variable]
 

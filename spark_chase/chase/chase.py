@@ -19,6 +19,7 @@ from spark_chase.chase.rounds import Rounds
 from spark_chase.chase.schedule import Schedule
 from spark_chase.chase.state import History, Round, State
 from spark_chase.chase.stored import Tables
+from spark_chase.chase.undefined import warn_of_undefined
 from spark_chase.rewriting.clauses import Clause, compile_plan, goal_clause
 from spark_chase.rewriting.goals import Goal
 from spark_chase.rewriting.plan import Phase, Plan
@@ -65,6 +66,7 @@ class Chase:
             self._read_off(phase)
             self.state.phase += 1
             self.state.resumed_in_phase = 0
+        warn_of_undefined(self.instance)
 
     def _saturate(self, phase: Phase, watchers: Sequence[Clause] = ()) -> None:
         """Run rounds to a fixpoint. Where a model is wanted, values are invented only when nothing else is left."""
@@ -176,7 +178,10 @@ class Chase:
         plan, state, instance = self.plan, self.state, self.instance
         earlier = [goal for done in plan.phases[: state.phase] for goal in done.goals]
         negations.require_complete([goal for goal in phase.goals if goal.negation], state)
-        evaluate(instance, [goal for goal in phase.goals if not goal.egd])
+        # An aggregate reads its facts in place. Only a later merge needs a copy to compare with.
+        evaluate(
+            instance, [goal for goal in phase.goals if not goal.egd and (plan.merging or not goal.aggregated)]
+        )
         if phase.to_model is not None and not phase.goals and plan.merging:
             negations.require_complete(earlier, state)
             negations.require_unchanged(earlier if state.merged else (), instance)

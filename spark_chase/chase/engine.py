@@ -158,6 +158,14 @@ class Engine(ABC):
         A step replaces the first `keys` columns of a row, if they equal its own, by its other `keys` columns.
         """
 
+    @abstractmethod
+    def cased_sql(self, text: str, upper: bool) -> str:
+        """The text in upper or lower case, by Unicode's full mapping."""
+
+    @abstractmethod
+    def search_sql(self, text: str, pattern: str) -> str:
+        """Whether a user's pattern, in its portable form, matches somewhere in the text."""
+
     def combine(self, parts: Sequence[Part]) -> Part:
         return self.keep(union([part.rows for part in parts]))
 

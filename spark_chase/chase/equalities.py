@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from spark_chase.chase.bodies import matches
 from spark_chase.chase.engine import Rows, union
 from spark_chase.chase.entries import Entry
 from spark_chase.chase.instance import Instance
-from spark_chase.chase.joins import matches
 from spark_chase.chase.paths import Firing
 from spark_chase.chase.sql import columns, is_null_sql, preference_sql
-from spark_chase.language.syntax import Atom, Constant, Term, Variable, variables_in
+from spark_chase.language.terms import Atom, Constant, Term, Variable, variables_in
 from spark_chase.rewriting.clauses import Clause
 from spark_chase.rewriting.goals import Goal
 from spark_chase.rewriting.sides import Side, Split, split
@@ -43,7 +43,13 @@ class Equalities:
             key += [Constant("-")] * (keys - len(key))
             for side, mark in _marked(found):
                 terms = (*key, Constant(mark), side.value, *(side.others if bindings else ()))
-                firings.append(Firing(Clause(side.body, (Atom(str(number), terms),))))
+                firings.append(
+                    Firing(
+                        Clause(
+                            side.body, (Atom(str(number), terms),), origin=self.goals[number].statement.origin
+                        )
+                    )
+                )
         return matches(self._instance, firings, tags={str(number): number for number in numbers}), keys
 
     def unequal(self) -> Rows | None:

@@ -14,24 +14,20 @@ from spark_chase.chase.entries import Entry, Slot, Test
 from spark_chase.chase.instance import Instance
 from spark_chase.chase.lookup import look_up
 from spark_chase.chase.paths import SELECTIVITY, Firing, Path, body_atoms, slot
-from spark_chase.language.syntax import Variable
+from spark_chase.language.terms import Variable
 
 MAX_OWN_CHAINS = 8
 MAX_JOINS_PER_JOB = 6
 
 
-def matches(
+def joined_matches(
     instance: Instance,
     firings: Iterable[Firing],
     delta: Part | None = None,
     tags: Mapping[str, int] | None = None,
     one_for_each: Variable | None = None,
 ) -> Rows | None:
-    """The outputs of all the firings, with repeats. `None` if there can be none.
-
-    `tags` serves for outputs that are no predicates of the instance. With `one_for_each`, one match for
-    each value of that variable is enough, and the others may be dropped on the way.
-    """
+    """As `bodies.matches`, for clauses that compute nothing."""
     paths = [
         Path(instance, firing, delta)
         for firing in firings

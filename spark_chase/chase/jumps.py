@@ -9,12 +9,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
+from spark_chase.chase.bodies import matches
 from spark_chase.chase.engine import THRESHOLDS, Part, Rows
 from spark_chase.chase.entries import Entry
 from spark_chase.chase.instance import Instance
-from spark_chase.chase.joins import matches
 from spark_chase.chase.paths import Firing, slot
-from spark_chase.language.syntax import Atom, Body, Term, Variable
+from spark_chase.language.syntax import Body
+from spark_chase.language.terms import Atom, Term, Variable
 from spark_chase.rewriting.clauses import Clause, Kind
 from spark_chase.rewriting.linear import Walk, lane_variable, walks
 

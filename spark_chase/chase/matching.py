@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from spark_chase.chase.bodies import matches
 from spark_chase.chase.engine import THRESHOLDS, Part, union
 from spark_chase.chase.instance import Instance
-from spark_chase.chase.joins import matches
 from spark_chase.chase.paths import Firing
 from spark_chase.language.syntax import Query
 from spark_chase.rewriting.clauses import goal_clause

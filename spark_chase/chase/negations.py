@@ -19,7 +19,7 @@ def require_complete(negations: Sequence[Goal], state: State) -> None:
         complete, reason = (False, state.doubt) if state.doubt else state.verdicts.get(goal.name, (True, ""))
         if not complete:
             raise ProgramError(
-                f"{goal.name} cannot be decided, since its predicate is not known to be complete: {reason}",
+                f"{goal.title} cannot be decided, since its {'body' if goal.aggregated else 'predicate'} is not known to be complete: {reason}",
                 place=goal.statement.origin.place,
                 hint="if the chase is finite, ask for more resumptions",
             )
@@ -30,9 +30,9 @@ def require_unchanged(negations: Sequence[Goal], instance: Instance) -> None:
     if (new := evaluate(instance, negations)) and new.counts:
         goal = next(goal for goal in negations if instance.tags[goal.name] in new.counts)
         raise ProgramError(
-            f"an EGD that depends on {goal.name} merged values and so changed what that negation holds for",
+            f"an EGD that depends on {goal.title} merged values and so changed what that holds for",
             place=goal.statement.origin.place,
-            hint="this is a cycle through negation: keep the EGD off the predicates that the negation feeds",
+            hint="this is a cycle through negation or an aggregate: keep the EGD off the predicates that it feeds",
         )
 
 

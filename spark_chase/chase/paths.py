@@ -8,7 +8,8 @@ from typing import NamedTuple
 from spark_chase.chase.engine import Part
 from spark_chase.chase.entries import CONSTANT, Slot, Test
 from spark_chase.chase.instance import Instance
-from spark_chase.language.syntax import Atom, Comparison, Constant, Term, Variable
+from spark_chase.language.syntax import Comparison
+from spark_chase.language.terms import Atom, Constant, Term, Variable
 from spark_chase.language.values import encode
 from spark_chase.rewriting.clauses import TRUE, Clause
 from spark_chase.rewriting.goals import negation_lookup

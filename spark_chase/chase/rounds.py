@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from spark_chase.chase.aggregates import improvements
+from spark_chase.chase.bodies import matches
 from spark_chase.chase.engine import Part, Rows, union
 from spark_chase.chase.entries import Entry, Fresh, Slot
 from spark_chase.chase.frozen import FrozenNulls
 from spark_chase.chase.homomorphism import without_images
 from spark_chase.chase.instance import Instance
-from spark_chase.chase.joins import matches
 from spark_chase.chase.paths import Firing, body_atoms
 from spark_chase.chase.sql import columns, digest_sql
-from spark_chase.language.syntax import Constant
+from spark_chase.language.terms import Constant
 from spark_chase.language.values import encode
 from spark_chase.rewriting.clauses import Compiled, Expansion, Invention, Kind
 
@@ -24,12 +25,22 @@ class Rounds:
 
     def fire(self, firings: Sequence[Firing], delta: Part | None, frozen: FrozenNulls) -> list[Rows]:
         """The facts that these firings add, some of which may be known."""
-        direct, skolem, blockable = ([f for f in firings if f.clause.kind is kind] for kind in Kind)
+        direct, skolem, blockable, best = ([f for f in firings if f.clause.kind is kind] for kind in Kind)
         facts = [matches(self._instance, direct, delta)]
         triggers = [self._skolem_triggers(skolem, delta), self.unblocked(blockable, delta, frozen)]
         if any(triggers):
             rows = union([rows for rows in triggers if rows])
             facts.append(self._expand(rows, self._expansions(skolem + blockable), frozen))
+        for function in ("min", "max"):
+            chosen = [
+                f for f in best if self._compiled.expansions[f.clause.outputs[0].predicate].best == function
+            ]
+            if candidates := matches(self._instance, chosen, delta):
+                kinds = self._expansions(chosen)
+                better = improvements(
+                    self._instance, candidates, {t: k.arity for t, k in kinds.items()}, function
+                )
+                facts.append(self._expand(better, kinds, frozen))
         return [rows for rows in facts if rows]
 
     def written(self, firings: Sequence[Firing]) -> set[int]:

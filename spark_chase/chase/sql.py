@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from spark_chase.language.values import MOVABLE, NULL
+from spark_chase.language.values import DATE_FORM, MOVABLE, NULL, NUMBER_FORM
 
 PAD = "''"
 _ESCAPED = r"\A\\*(_:|\z)"
-NUMBER = r"\A[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\z"
+NUMBER = rf"\A{NUMBER_FORM}\z"
+DATE = rf"\A{DATE_FORM}\z"
 
 
 def columns(width: int, prefix: str = "c") -> list[str]:
@@ -32,6 +33,11 @@ def one_of_sql(value: str, texts: Iterable[str]) -> str:
 def matches_sql(text: str, pattern: str) -> str:
     """The pattern must mean the same to Java and to RE2."""
     return f"regexp_like({text}, {text_sql(pattern)})"
+
+
+def part_sql(text: str, pattern: str, group: int = 1) -> str:
+    """What a group of the pattern's first match holds, or the empty text."""
+    return f"regexp_extract({text}, {text_sql(pattern)}, {group})"
 
 
 _BACKSLASH = text_sql("\\")
@@ -64,19 +70,3 @@ def digest_sql(values: Sequence[str]) -> str:
 def preference_sql(value: str) -> str:
     """A sort key that puts constants first and unfrozen nulls last. `substr(key, 2)` is the value."""
     return f"concat(if({is_null_sql(value)}, if(startswith({value}, '{MOVABLE}'), '2', '1'), '0'), {value})"
-
-
-def order_sql(left: str, operator: str, right: str) -> str:
-    """Two numbers compare as numbers, and any other two constants as text."""
-    numbers = f"{matches_sql(left, NUMBER)} and {matches_sql(right, NUMBER)}"
-    rough = [f"try_cast({value} as double)" for value in (left, right)]
-    # Rounding to a double keeps the order, so only a tie needs the exact form.
-    exact = [
-        f"try_cast({left} as {kind}) {operator} try_cast({right} as {kind})"
-        for kind in ("decimal(38, 18)", "decimal(38, 0)")
-    ]
-    return (
-        f"case when not ({numbers}) then {decode_sql(left)} {operator} {decode_sql(right)} "
-        f"when {rough[0]} != {rough[1]} then {rough[0]} {operator} {rough[1]} "
-        f"else coalesce({', '.join(exact)}, 0 {operator} 0) end"
-    )

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
+import gc
+import io
 import json
 import signal
 import sys
@@ -246,4 +249,8 @@ def invoke(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(1_000_000)  # Most objects here last, and the others are freed by their counts.
+    for stream in (sys.stdout, sys.stderr):  # Under LC_ALL=C, text would fail to print.
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name == "ascii":
+            stream.reconfigure(encoding="utf-8")
     sys.exit(invoke(sys.argv[1:]))

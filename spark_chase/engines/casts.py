@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from spark_chase.chase.sql import NUMBER, matches_sql, text_sql
+from spark_chase.chase.sql import NUMBER, matches_sql, part_sql, text_sql
 from spark_chase.engines.backend import Reader
 from spark_chase.sources.columns import Column
 from spark_chase.sources.types import FLOATS, INTEGERS, is_number
@@ -14,13 +14,9 @@ _ZONE = r"Z|UTC|[+-][01][0-9](?::?[0-5][0-9])?"
 _TRUE, _FALSE = "'true', 't', 'yes', 'y', '1'", "'false', 'f', 'no', 'n', '0'"
 
 
-def _part(text: str, pattern: str) -> str:
-    return f"regexp_extract({text}, {text_sql(pattern)}, 1)"
-
-
 def _digits(number: str) -> str:
     """The significant digits. Rounding always changes them."""
-    return f"btrim(replace({_part(number, '([0-9.]+)')}, '.', ''), '0')"
+    return f"btrim(replace({part_sql(number, '([0-9.]+)')}, '.', ''), '0')"
 
 
 def _typed_sql(text: str, kind: str) -> str:
@@ -31,7 +27,7 @@ def _typed_sql(text: str, kind: str) -> str:
         )
     if kind == "date":
         form = rf"\A({_DAY})(?:[ T]00?:00(?::00(?:\.0+)?)?)?\z"
-        return f"try_cast({_part(text, form)} as date)"
+        return f"try_cast({part_sql(text, form)} as date)"
     exact = f"try_cast({text} as {'decimal(38, 0)' if kind in INTEGERS else kind})"
     return f"if({matches_sql(text, NUMBER)}, try_cast({exact} as {kind}), null)"
 
@@ -64,8 +60,8 @@ def cast_sql(reader: Reader, cell: str, kind: str | None, before: str | None, wi
 def _timestamp_sql(reader: Reader, text: str, kind: str) -> str:
     """A time without a zone is in UTC. A type without a zone takes no other."""
     zone = _ZONE if kind == "timestamp" else r"Z|UTC|[+-]00(?::?00)?"
-    local = _part(text, rf"\A({_DAY}(?:{_TIME})?)(?: ?(?:{zone}))?\z")
-    offset = _part(text, r":[0-9.]+ ?([+-][0-9:]+)\z")
+    local = part_sql(text, rf"\A({_DAY}(?:{_TIME})?)(?: ?(?:{zone}))?\z")
+    offset = part_sql(text, r":[0-9.]+ ?([+-][0-9:]+)\z")
     digits = f"concat(replace(substr({offset}, 2), ':', ''), '0000')"
     minutes = f"(cast(substr({digits}, 1, 2) as int) * 60 + cast(substr({digits}, 3, 2) as int))"
     shift = f"interval '1' minute * if(startswith({offset}, '-'), {minutes}, -{minutes})"

@@ -6,6 +6,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import fields
 from functools import cached_property
 
@@ -17,12 +18,13 @@ from spark_chase.engines.opening import Opener
 from spark_chase.engines.pieces import DelimitedPiece, Table, arranged, is_plain, numbered
 from spark_chase.errors import DataError, first_line
 from spark_chase.files.locations import locate
-from spark_chase.language.names import local_name
-from spark_chase.language.syntax import Constant, Fact, Origin, Program
+from spark_chase.language.names import PredicateNames, local_name, shown_name
+from spark_chase.language.syntax import OVERLOAD, Fact, Origin, Program
+from spark_chase.language.terms import Constant
 from spark_chase.language.values import encode, unknown
 from spark_chase.rewriting.clauses import TRUE
 from spark_chase.rewriting.pushdown import Wanted
-from spark_chase.sources.columns import Target
+from spark_chase.sources.columns import OtherArity, Target
 from spark_chase.sources.layout import Layout
 from spark_chase.sources.source import Source
 
@@ -45,7 +47,11 @@ class Catalog:
         self._engine = backend.engine
         self._reader = backend.reader
         self._program = program
-        self.sources = sources
+        self._names = PredicateNames(program)
+        self.sources: dict[str, list[Source]] = {}
+        for name, found in sources.items():
+            for predicate in self._names.overloads(name):
+                self.sources.setdefault(predicate, []).extend(found)
         self._opener = Opener(backend, setting, (s for found in sources.values() for s in found), edition)
         self._tables: dict[str, Table] = {}
         self._facts: dict[str, dict[tuple[str, ...], Origin | None]] = {}
@@ -64,11 +70,18 @@ class Catalog:
     def _open(self, predicate: str) -> None:
         self._engine.describe("open the tables")
         # A predicate with no argument is stored like a Boolean answer, in one column.
-        arity, place = self._program.arities[predicate] or 1, self._program.first_use.get(predicate)
+        arity, place = (
+            self._program.arities[predicate] or 1,
+            self._program.first_use.get(shown_name(predicate)),
+        )
         table = self._tables[predicate] = Table()
+        others = frozenset(
+            self._program.arities[p] for p in self._names.overloads(predicate.partition(OVERLOAD)[0])
+        )
         for source in self.sources[predicate]:
             words = self._words if source.header is None else frozenset()
-            self._opener.add(table, source, Target(predicate, arity, place, words))
+            with suppress(OtherArity):
+                self._opener.add(table, source, Target(predicate, arity, place, words, others))
 
     @cached_property
     def _words(self) -> frozenset[str]:

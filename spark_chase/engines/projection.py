@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from spark_chase.chase.entries import CONSTANT, Entry, Fresh, Slot
-from spark_chase.chase.sql import is_null_sql, order_sql, text_sql
+from spark_chase.chase.order import order_sql
+from spark_chase.chase.sql import is_null_sql, text_sql
 
 
 class Projection:

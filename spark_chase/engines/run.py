@@ -11,14 +11,17 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
 
+from spark_chase.analysis.endless import computing_cycles
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.checkpoint import Checkpoint
 from spark_chase.chase.merging import MustMerge
 from spark_chase.engines.backend import Opening, Setting
 from spark_chase.engines.catalog import Catalog
-from spark_chase.errors import DataError, InconsistentError, SparkChaseError
+from spark_chase.errors import DataError, InconsistentError, LimitError, SparkChaseError
+from spark_chase.language.loader import without_collections
 from spark_chase.language.printer import to_dlgp
 from spark_chase.language.syntax import Program
+from spark_chase.rewriting.lowering import lowered
 from spark_chase.rewriting.plan import Request, make_plan
 from spark_chase.rewriting.relevance import needed_predicates
 from spark_chase.sources.checks import warn_of_decimal_scales, warn_of_empty_predicates
@@ -34,7 +37,8 @@ class Run:
         self.chase: Chase | None = None
         self.checkpoint: Checkpoint | None = None
         self.seconds: dict[str, float] = {}
-        self._sources = sources
+        self.lowered, moved = lowered(program, sources.keys())
+        self._sources = {moved.get(predicate, predicate): found for predicate, found in sources.items()}
         self._request = request
         self._finished = False
 
@@ -53,7 +57,7 @@ class Run:
             if folder:
                 self.checkpoint = Checkpoint(self.backend.engine, folder)
                 self._request = replace(self._request, **self.checkpoint.planning)
-            self.catalog = Catalog(self.backend, setting, self.program, self._sources, self._request.edition)
+            self.catalog = Catalog(self.backend, setting, self.lowered, self._sources, self._request.edition)
             chase = self._chase()
             try:
                 with self._timing("results"):
@@ -79,12 +83,12 @@ class Run:
         request, first = self._request, True
         while True:
             try:
-                with self._timing("planning"):
-                    plan = make_plan(self.program, request, self.catalog.open)
-                    needed = self.program.arities.keys() if request.model else needed_predicates(plan.program)
+                with self._timing("planning"), without_collections():
+                    plan = make_plan(self.lowered, request, self.catalog.open)
+                    needed = self.lowered.arities.keys() if request.model else needed_predicates(plan.program)
                     self.catalog.select(plan.program, needed)
                     if first:
-                        warn_of_empty_predicates(self.program, plan.source, self._sources.keys())
+                        warn_of_empty_predicates(self.lowered, plan.source, self.catalog.sources.keys())
                         warn_of_decimal_scales(self.catalog.types(), plan.source)
                         first = False
                     if self.checkpoint:
@@ -97,6 +101,10 @@ class Run:
                 return self.chase
             except MustMerge as found:
                 request = replace(request, merging=request.merging | found.egds)
+            except LimitError as error:
+                if cycles := computing_cycles(self.lowered.rules):
+                    error.hint = f"{next(iter(cycles.values()))}; if it does stop, {error.hint}"
+                raise
             except SparkChaseError:
                 raise
             except Exception as error:

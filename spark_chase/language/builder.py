@@ -1,38 +1,26 @@
-"""Turns parsed statements of either format into one checked `Program`."""
+"""Turns parsed statements of any format into one checked `Program`."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
-from spark_chase.errors import Place, ProgramError
+from spark_chase.errors import Place, ProgramError, warn
+from spark_chase.language.expressions import Aggregate, Binding, Check
+from spark_chase.language.literals import Literal, body_of, is_equality, solve
 from spark_chase.language.syntax import (
-    Atom,
+    OVERLOAD,
     Body,
     Comparison,
-    Constant,
     Constraint,
     Fact,
     Origin,
     Program,
     Query,
     Rule,
-    Term,
-    Variable,
-    occurrences,
-    substituted,
-    variables_in,
 )
+from spark_chase.language.terms import Atom, Constant, Term, Variable, substituted
 from spark_chase.limits import Limits, limit_reached
-
-
-@dataclass(frozen=True, slots=True)
-class Literal:
-    """One item of a head or body, as written."""
-
-    content: Atom | Comparison
-    place: Place
-    negated: bool = False
 
 
 def unique_names(names: Iterable[str]) -> tuple[str, ...]:
@@ -51,31 +39,6 @@ def unique_names(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(taken.values())
 
 
-def _solve(
-    equalities: Iterable[Comparison], fixed: Iterable[Variable] = ()
-) -> tuple[dict[Variable, Term], list[Comparison]]:
-    """A substitution that solves the equalities, and those that only tie constants or `fixed` variables."""
-    keep = set(fixed)
-    values: dict[Variable, Term] = {}
-    unsolved = []
-    for equality in equalities:
-        left, right = substituted((equality.left, equality.right), values)
-        if left == right:
-            continue
-        free = [v for v in variables_in((right, left)) if v not in keep]
-        if not free:
-            unsolved.append(Comparison("=", left, right))
-            continue
-        old = max(free, key=lambda v: v.anonymous)
-        new = left if old == right else right
-        values = {v: new if t == old else t for v, t in values.items()} | {old: new}
-    return values, unsolved
-
-
-def _is_equality(content: Atom | Comparison) -> bool:
-    return isinstance(content, Comparison) and content.operator == "="
-
-
 class ProgramBuilder:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
@@ -83,38 +46,60 @@ class ProgramBuilder:
         self.base: str | None = None
         self.tops: set[str] = set()
         self.plan_comment: str | None = None
+        self.doubted: set[str] = set()
+        """The names that have had their warning."""
+        self.arities: dict[str, int] = {}
         self._facts: list[Fact] = []
         self._rules: list[Rule] = []
         self._constraints: list[tuple[tuple[tuple[Term, Term], ...], Body, Origin]] = []
-        self._queries: dict[str, Query] = {}
-        self._arities: dict[str, int] = {}
+        self._queries: list[Query] = []
+        self._labels: dict[str, Place] = {}
         self._first_use: dict[str, Place] = {}
 
-    def declare(self, predicate: str, arity: int, place: Place) -> None:
-        known = self._arities.setdefault(predicate, arity)
-        first = self._first_use.setdefault(predicate, place)
-        if known != arity:
+    def declare(self, name: str, arity: int, place: Place, strict: bool = False) -> str:
+        """The predicate of this name and arity."""
+        known = self.arities.setdefault(name, arity)
+        first = self._first_use.setdefault(name, place)
+        if known == arity:
+            return name
+        problem = f"{name} has {arity} argument{'s' * (arity != 1)} here, but {known} at {first}"
+        if strict:
             raise ProgramError(
-                f"{predicate} has {arity} argument{'s' * (arity != 1)} here, but {known} at {first}",
+                problem,
                 place=place,
                 hint="a predicate has one arity: correct the arguments, or rename one of the two",
             )
+        if (other := f"{name}{OVERLOAD}{arity}") not in self.arities:
+            warn(f"{place}: {problem}, so these are two predicates")
+        return self.declare(other, arity, place)
+
+    def plain(self, head: Sequence[Atom], body: Sequence[Atom], origin: Origin) -> None:
+        """Add a fact or a rule of atoms that are declared."""
+        if not body:
+            self._facts.append(Fact(tuple(dict.fromkeys(head)), origin))
+            return
+        self._check_size(len(head) + len(body), origin)
+        self._rules.append(Rule(tuple(dict.fromkeys(head)), Body(tuple(dict.fromkeys(body))), origin))
 
     def rule(self, head: Sequence[Literal], literals: Sequence[Literal], origin: Origin) -> None:
         """Add a fact, a rule, an EGD, or the rule and the EGD that a mixed head stands for."""
+        computed = [x for x in head if isinstance(x.content, Binding)]
+        head = [x for x in head if x not in computed]
         for literal in head:
-            if literal.negated or not (isinstance(literal.content, Atom) or _is_equality(literal.content)):
+            if literal.negated or not (isinstance(literal.content, Atom) or is_equality(literal.content)):
                 raise ProgramError(
                     "a head or a fact holds only atoms and equalities",
                     place=literal.place,
-                    hint="to forbid something, write a constraint: ! :- body.",
+                    hint="compute in the body"
+                    if isinstance(literal.content, Check)
+                    else "to forbid something, write a constraint: ! :- body.",
                 )
         if literals:
-            self._check_size([*head, *literals], origin)
-        self._declare_all(head)
-        body, values = self._body(literals)
+            self._check_size(len(head) + len(literals), origin)
+        head = self._declared(head)
+        body, values = self._body(literals, computed)
         contents = [literal.content.substitute(values) for literal in head]
-        named, equalities = _solve((c for c in contents if isinstance(c, Comparison)), body.positions)
+        named, equalities = solve((c for c in contents if isinstance(c, Comparison)), body.positions)
         atoms = tuple(dict.fromkeys(c.substitute(named) for c in contents if isinstance(c, Atom)))
         if literals and not atoms and named:
             raise ProgramError(
@@ -122,22 +107,33 @@ class ProgramBuilder:
                 place=head[0].place,
                 hint="use it in an atom of the body, or check its spelling",
             )
-        if atoms and literals:
-            self._rules.append(Rule(atoms, body, origin))
+        rule = Rule(atoms, body, origin)
+        if body.aggregates and (len(head) > 1 or rule.existentials):
+            raise ProgramError(
+                "a head with an aggregate is one atom, and invents no value",
+                place=body.aggregates[0][1].place,
+                hint="derive the rest by a rule of its own",
+            )
+        if atoms and (literals or computed):
+            self._rules.append(rule)
         elif atoms:
             self._facts.append(Fact(atoms, origin))
         if equalities:
             self._constraints.append((tuple((e.left, e.right) for e in equalities), body, origin))
 
     def constraint(self, literals: Sequence[Literal], origin: Origin) -> None:
-        self._check_size(literals, origin)
+        self._check_size(len(literals), origin)
         self._constraints.append(((), self._body(literals)[0], origin))
 
     def query(
-        self, answer: Sequence[tuple[Term, Place]], literals: Sequence[Literal], origin: Origin
+        self,
+        answer: Sequence[tuple[Term, Place]],
+        literals: Sequence[Literal],
+        origin: Origin,
+        computed: Sequence[Literal] = (),
     ) -> None:
-        self._check_size(literals, origin)
-        body, values = self._body(literals)
+        self._check_size(len(literals), origin)
+        body, values = self._body(literals, computed)
         terms = substituted((term for term, _ in answer), values)
         for term, (written, place) in zip(terms, answer):
             if isinstance(term, Variable) and term not in body.positions:
@@ -146,62 +142,73 @@ class ProgramBuilder:
                     place=place,
                     hint="use it in the body, or take it out of the answer",
                 )
-        name = origin.label or f"q{len(self._queries) + 1}"
-        if name in self._queries:
+        names = {variable: aggregate.function for variable, aggregate in body.aggregates}
+        columns = unique_names(
+            f"column{i}"
+            if isinstance(term, Constant) or " " in names.get(term, term.name)
+            else names.get(term, term.name)
+            for i, (term, _) in enumerate(answer, 1)
+        )
+        self.add_query(Query(origin.label or "", columns, terms, body, origin))
+
+    def add_query(self, query: Query) -> None:
+        if query.name and self._labels.setdefault(query.name, query.origin.place) is not query.origin.place:
             raise ProgramError(
-                f"two queries are named {name}; the first is at {self._queries[name].origin.place}",
-                place=origin.place,
+                f"two queries are named {query.name}; the first is at {self._labels[query.name]}",
+                place=query.origin.place,
                 hint="give each query its own label; for a union, derive one predicate by several rules",
             )
-        columns = unique_names(
-            f"column{i}" if isinstance(term, Constant) else term.name for i, (term, _) in enumerate(answer, 1)
-        )
-        self._queries[name] = Query(name, columns, terms, body, origin)
+        self._queries.append(query)
 
     def program(self) -> Program:
         names = unique_names(o.label or f"c{i}" for i, (_, _, o) in enumerate(self._constraints, 1))
+        queries = []
+        for number, query in enumerate(self._queries, 1):
+            name = f"q{number}"
+            while name in self._labels:
+                name += "_2"
+            queries.append(query if query.name else replace(query, name=name))
         return Program(
             tuple(self._facts),
             tuple(self._rules),
             tuple(Constraint(name, *parts) for name, parts in zip(names, self._constraints)),
-            tuple(self._queries.values()),
-            self._arities,
+            tuple(queries),
+            self.arities,
             self._first_use,
             self.prefixes,
             self.base,
             self.plan_comment,
         )
 
-    def _check_size(self, literals: Sequence[Literal], origin: Origin) -> None:
-        if len(literals) > self.limits.atoms_per_rule:
+    def _check_size(self, literals: int, origin: Origin) -> None:
+        if literals > self.limits.atoms_per_rule:
             raise limit_reached(self.limits, "atoms_per_rule", origin.place)
 
-    def _declare_all(self, literals: Sequence[Literal]) -> None:
-        for literal in literals:
-            if isinstance(literal.content, Atom):
-                self.declare(literal.content.predicate, len(literal.content.terms), literal.place)
+    def _declared(self, literals: Sequence[Literal]) -> list[Literal]:
+        return [
+            x._replace(
+                content=Atom(self.declare(atom.predicate, len(atom.terms), x.place, x.strict), atom.terms)
+            )
+            if isinstance(atom := x.content, Atom)
+            else x
+            for x in literals
+        ]
 
-    def _body(self, literals: Sequence[Literal]) -> tuple[Body, dict[Variable, Term]]:
-        self._declare_all(literals)
-        contents = [literal.content for literal in literals]
-        values, comparisons = _solve(c for c in contents if isinstance(c, Comparison) and _is_equality(c))
-        if values:
-            contents = [content.substitute(values) for content in contents]
-        atoms = [c for c, literal in zip(contents, literals) if isinstance(c, Atom) and not literal.negated]
-        negated = []
-        bound = occurrences(atoms) if len(atoms) < len(contents) else {}
-        for content, literal in zip(contents, literals):
-            if isinstance(content, Atom) and not literal.negated:
-                continue
-            for variable in content.variables:
-                if variable not in bound and not (literal.negated and variable.anonymous):
-                    raise ProgramError(
-                        f"the variable {variable} is unbound: no positive atom of the body holds it",
-                        place=literal.place,
-                        hint="bind it in a positive atom" + ", or write _ for any value" * literal.negated,
-                    )
-            if isinstance(content, Atom):
-                negated.append(content)
-            elif not _is_equality(content):
-                comparisons.append(content)
-        return Body(tuple(dict.fromkeys(atoms)), tuple(negated), tuple(comparisons)), values
+    def _body(
+        self, literals: Sequence[Literal], of_head: Sequence[Literal] = ()
+    ) -> tuple[Body, dict[Variable, Term]]:
+        """`of_head` has the bindings for the expressions and aggregates in the head."""
+        for literal in literals:
+            if isinstance(literal.content, Binding) and isinstance(literal.content.value, Aggregate):
+                raise ProgramError(
+                    "an aggregate stands only in the head of a rule or a query",
+                    place=literal.place,
+                    hint="derive it by a rule of its own, as in total(K, #sum(V, I)) :- item(I, K, V).",
+                )
+        written = []
+        for literal in [*self._declared(literals), *of_head]:
+            content = literal.content
+            if isinstance(content, Binding) and not isinstance(content.value, Aggregate):
+                literal = literal._replace(content=Check("=", content.variable, content.value))
+            written.append(literal)
+        return body_of(written)

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from lark import Token
+from spark_chase.errors import Place
+from spark_chase.language.literals import Literal
+from spark_chase.language.reader import Placed, Reader
+from spark_chase.language.syntax import Comparison, Origin
+from spark_chase.language.terms import Atom, Constant, Variable
 
-from spark_chase.language.builder import Literal
-from spark_chase.language.reader import PlacedTerm, Reader
-from spark_chase.language.syntax import Atom, Constant, Variable
+if TYPE_CHECKING:
+    from lark import Token
 
+_ATOM = r"[A-Za-z_][A-Za-z0-9_]*\(\?[A-Za-z0-9_]+(?:, ?\?[A-Za-z0-9_]+)*\)"
+_ATOMS = rf"{_ATOM}(?:\s*,\s*{_ATOM})*"
+_PIECE = re.compile(r"(\w+)\(\?([^)]*)\)|->")
 # Strings, comments, labels and IRIs are passed over; the first other match decides.
 _CLUE = re.compile(
+    r"'''[\s\S]*?'''|"
     r'''"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|%.*|\[[^\]\n]*\]|<(?!-)[^\s<>]*>'''
     r"|(?P<dlgp>:-|^\s*@)|(?P<chasebench>->|\)\s*<-|[(,]\s*\?\w|\w\s*\{)",
     re.MULTILINE,
@@ -29,8 +36,29 @@ def is_chasebench(text: str) -> bool:
 
 class ChaseBenchReader(Reader):
     grammar = "chasebench.lark"
+    plain_form = re.compile(rf"{_ATOMS}\s*->\s*{_ATOMS}\s*\.")
 
-    def term(self, children: list[Token]) -> PlacedTerm:
+    def _plain(self, statement: str, place: Place) -> None:
+        sides: list[list[Atom]] = [[]]
+        for piece in _PIECE.finditer(statement):
+            if piece[1]:
+                terms = tuple(map(Variable, piece[2].replace(" ", "").split(",?")))
+                self.builder.declare(
+                    piece[1], len(terms), self._within(statement, place, piece.start()), True
+                )
+                sides[-1].append(Atom(piece[1], terms))
+            else:
+                sides.append([])
+        self.builder.plain(sides[1], sides[0], Origin(None, place, place.offset + len(statement)))
+
+    def literals(self, children: list[Literal]) -> list[Literal]:
+        return children
+
+    def comparison(self, children: list[Any]) -> Literal:
+        (left, place), operator, (right, _) = children
+        return Literal(Comparison(str(operator), left, right), place)
+
+    def term(self, children: list[Token]) -> Placed:
         (token,) = children
         if token.type == "VARIABLE":
             return Variable(token[1:]), self.place(token)
@@ -39,7 +67,7 @@ class ChaseBenchReader(Reader):
 
     def atom(self, children: list[Any]) -> Literal:
         name, terms = children
-        return Literal(Atom(str(name), tuple(term for term, _ in terms or ())), self.place(name))
+        return Literal(Atom(str(name), tuple(term for term, _ in terms or ())), self.place(name), strict=True)
 
     def dependency(self, children: list[Any]) -> None:
         body, head, dot = children
@@ -56,4 +84,4 @@ class ChaseBenchReader(Reader):
 
     def schema(self, children: list[Any]) -> None:
         name, *columns = children
-        self.builder.declare(str(name), len(columns), self.place(name))
+        self.builder.declare(str(name), len(columns), self.place(name), True)

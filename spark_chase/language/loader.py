@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from spark_chase.errors import DataError, ProgramError
 from spark_chase.files.locations import Location, locate
@@ -17,6 +19,19 @@ from spark_chase.language.top import with_top
 from spark_chase.limits import Limits, limit_reached
 
 
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """Reading or planning a large program makes millions of objects that all stay. Looking for garbage doubles the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@without_collections()
 def _build(texts: Iterable[tuple[str, str]], limits: Limits) -> Program:
     builder = ProgramBuilder(limits)
     readers: dict[type[Reader], Reader] = {}

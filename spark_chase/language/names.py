@@ -11,13 +11,18 @@ from functools import cached_property
 from urllib.parse import quote
 
 from spark_chase.errors import DataError, ProgramError, warn
-from spark_chase.language.syntax import Program
+from spark_chase.language.syntax import OVERLOAD, Program
 
 _LONGEST_FILE_NAME = 180
 
 
 def local_name(predicate: str) -> str:
-    return re.split(r"[#/:]", predicate)[-1] or predicate
+    return predicate[max(map(predicate.rfind, "#/:")) + 1 :] or predicate
+
+
+def shown_name(predicate: str) -> str:
+    """The user's predicate behind one that a pass has added. No user's name has a space."""
+    return predicate.partition(" ")[0]
 
 
 def file_name(name: str) -> str:
@@ -49,7 +54,7 @@ def _case_proof(name: str) -> str:
 
 def suggestion(name: str, candidates: Collection[str]) -> str | None:
     """'did you mean ...?' for the nearest candidate, if one is near."""
-    by_local = {local_name(c).lower(): c for c in candidates if c != name}
+    by_local = {local_name(c).lower(): c for c in candidates if c != name and " " not in c}
     near = difflib.get_close_matches(local_name(name).lower(), by_local, n=1, cutoff=0.7)
     return f"did you mean {by_local[near[0]]}?" if near else None
 
@@ -69,12 +74,29 @@ class PredicateNames:
     @cached_property
     def _aliases(self) -> dict[str, list[str]]:
         aliases: dict[str, list[str]] = {}
-        for predicate in self._program.arities:
+        for predicate in (p for p in self._program.arities if OVERLOAD not in p and " " not in p):
             for alias in {local_name(predicate), file_name(predicate), _case_proof(predicate)}:
                 aliases.setdefault(unicodedata.normalize("NFC", alias), []).append(predicate)
         return aliases
 
+    def overloads(self, predicate: str) -> list[str]:
+        """The predicates that have this one's name, each with another arity."""
+        return self._overloads.get(predicate, [predicate])
+
+    @cached_property
+    def _overloads(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name, mark, arity in (predicate.partition(OVERLOAD) for predicate in self._program.arities):
+            if mark:
+                found.setdefault(name, [name]).append(name + mark + arity)
+        return found
+
     def find(self, name: str) -> str | None:
+        """With several arities, the first of them. A table then feeds the one that fits its columns."""
+        if (marked := re.fullmatch(r"(.+)(?:\^|%5E)(\d+)", name)) and (plain := self.find(marked[1])):
+            return next(
+                (p for p in self.overloads(plain) if self._program.arities[p] == int(marked[2])), None
+            )
         prefix, colon, local = name.partition(":")
         expanded = (
             self._program.prefixes[prefix] + local if colon and prefix in self._program.prefixes else name

@@ -7,19 +7,9 @@ import re
 from collections.abc import Iterable, Mapping
 
 from spark_chase.language.builder import unique_names
-from spark_chase.language.syntax import (
-    Atom,
-    Body,
-    Constant,
-    Constraint,
-    Fact,
-    Program,
-    Query,
-    Rule,
-    Term,
-    Variable,
-    occurrences,
-)
+from spark_chase.language.expressions import OPERATORS, Aggregate, Call, Check, Expression
+from spark_chase.language.syntax import OVERLOAD, Body, Comparison, Constraint, Fact, Program, Query, Rule
+from spark_chase.language.terms import Atom, Constant, Term, Variable, occurrences, substituted
 
 _NAME = re.compile(r"[a-z][A-Za-z0-9_]*")
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
@@ -38,6 +28,7 @@ class Printer:
         return None
 
     def predicate(self, name: str) -> str:
+        name = name.partition(OVERLOAD)[0]
         return name if _NAME.fullmatch(name) else self._prefixed(name) or f"<{name}>"
 
     def constant(self, text: str) -> str:
@@ -48,14 +39,34 @@ class Printer:
     def term(self, term: Term) -> str:
         return self.constant(term.text) if isinstance(term, Constant) else str(term)
 
-    def atom(self, atom: Atom) -> str:
-        return f"{self.predicate(atom.predicate)}({', '.join(map(self.term, atom.terms))})"
+    def expression(self, value: Expression | Aggregate, within: int = 0) -> str:
+        """`within` is the precedence that the place of the expression asks for."""
+        if isinstance(value, Aggregate):
+            return f"#{value.function}({', '.join(map(self.term, value.terms))})"
+        if not isinstance(value, Call):
+            return self.term(value)
+        if (level := OPERATORS.get(value.function)) is None:
+            return f"{value.function}({', '.join(map(self.expression, value.arguments))})"
+        left, right = value.arguments
+        text = f"{self.expression(left, level)} {value.function} {self.expression(right, level + 1)}"
+        return f"({text})" if level < within else text
+
+    def _terms(self, terms: Iterable[Term], aggregates: Mapping[Term, Aggregate]) -> str:
+        return ", ".join(self.expression(aggregates.get(term, term)) for term in terms)
+
+    def atom(self, atom: Atom, aggregates: Mapping[Term, Aggregate] | None = None) -> str:
+        return f"{self.predicate(atom.predicate)}({self._terms(atom.terms, aggregates or {})})"
 
     def body(self, body: Body) -> str:
+        tests: list[Comparison | Check] = [*body.comparisons]
+        tests += [Check("=", b.variable, b.value) for b in body.bindings if isinstance(b.value, Call)]
         return ", ".join(
             [self.atom(atom) for atom in body.atoms]
             + [f"not {self.atom(atom)}" for atom in body.negated]
-            + [f"{self.term(c.left)} {c.operator} {self.term(c.right)}" for c in body.comparisons]
+            + [
+                f"{self.expression(c.left)} {c.operator} {self.expression(c.right)}"
+                for c in [*tests, *body.checks]
+            ]
         )
 
     def statement(self, statement: Fact | Rule | Constraint | Query) -> str:
@@ -64,18 +75,19 @@ class Printer:
         if isinstance(statement, Fact):
             names = _dlgp_names(statement.atoms)
             return f"{lead}{', '.join(self.atom(a.substitute(names)) for a in statement.atoms)}."
-        names = _dlgp_names(statement.body.atoms + (statement.head if isinstance(statement, Rule) else ()))
-
-        def term(t: Term) -> str:
-            return self.term(names.get(t, t) if isinstance(t, Variable) else t)
-
+        atoms = statement.body.atoms + (statement.head if isinstance(statement, Rule) else ())
+        computed = [v for binding in statement.body.bindings for v in (binding.variable, *binding.inputs)]
+        names = _dlgp_names([*atoms, Atom("", tuple(computed * 2))])
+        body = statement.body.substitute(names)
+        aggregates: dict[Term, Aggregate] = dict(body.aggregates)
         if isinstance(statement, Rule):
-            head = ", ".join(self.atom(atom.substitute(names)) for atom in statement.head)
+            head = ", ".join(self.atom(atom.substitute(names), aggregates) for atom in statement.head)
         elif isinstance(statement, Query):
-            head = f"?({', '.join(map(term, statement.terms))})"
+            head = f"?({self._terms(substituted(statement.terms, names), aggregates)})"
         else:
-            head = ", ".join(f"{term(left)} = {term(right)}" for left, right in statement.equalities) or "!"
-        return f"{lead}{head} :- {self.body(statement.body.substitute(names))}."
+            pairs = (map(self.term, substituted(pair, names)) for pair in statement.equalities)
+            head = ", ".join(" = ".join(pair) for pair in pairs) or "!"
+        return f"{lead}{head} :- {self.body(body)}."
 
     def program(self, program: Program) -> str:
         lines = [f"@prefix {prefix}: <{iri}>" for prefix, iri in self._prefixes.items()]

@@ -6,19 +6,25 @@ import re
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cache
-from importlib.resources import files
 from itertools import count
 from types import SimpleNamespace
-from typing import Any
-
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+from typing import TYPE_CHECKING, Any
 
 from spark_chase.errors import Place, ProgramError
-from spark_chase.language.builder import Literal, ProgramBuilder
-from spark_chase.language.syntax import Comparison, Origin, Term
+from spark_chase.language.builder import ProgramBuilder
+from spark_chase.language.expressions import Aggregate, Expression
+from spark_chase.language.syntax import Origin
 
-PlacedTerm = tuple[Term, Place]
+if TYPE_CHECKING:
+    from lark import Lark, Token
 
+Placed = tuple[Expression | Aggregate, Place]
+
+LETTER = (
+    r"[^\0-\266\270-\277\327\367\w\s\u037e\u2000-\u200b\u200e-\u203e\u2041-\u206f\u2190-\u2bff\u2ff0-\u3000]"
+)
+"""What Turtle allows in a name besides the letters and digits of Python's `\\w`: combining marks, above all."""
+_SPACE = re.compile(r"(?:\s+|%[^\n]*)*")
 _ESCAPE = re.compile(r"\\(u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8}|.)", re.DOTALL)
 _ESCAPED = {"t": "\t", "b": "\b", "n": "\n", "r": "\r", "f": "\f", '"': '"', "'": "'", "\\": "\\"}
 _EXPECTED = {
@@ -39,6 +45,8 @@ class Reader:
     """Has a method for each rule of its grammar, and hands each statement to the builder. No tree is kept."""
 
     grammar: str
+    plain_form: re.Pattern[str]
+    """A whole statement that holds only atoms with simple terms. Lark takes ten times as long over one."""
 
     def __init__(self, builder: ProgramBuilder) -> None:
         self.builder = builder
@@ -48,19 +56,53 @@ class Reader:
     def _parser(cls) -> Lark:
         """Building a parser takes longer than reading most programs, so the readers of a format share one."""
 
+        from importlib.resources import files
+
+        from lark import Lark
+
         def forward(method: Callable[..., Any]) -> Callable[[list[Any]], Any]:
             return lambda children: method(_reading.get(), children)
 
         callbacks = {name: forward(getattr(cls, name)) for name in dir(cls) if not name.startswith("_")}
         grammar = files(__package__).joinpath(cls.grammar).read_text("utf-8")
+        grammar = grammar.replace("{LETTER}", LETTER).replace(
+            "{PLAIN}", cls.plain_form.pattern.replace("/", r"\/")
+        )
         return Lark(grammar, parser="lalr", transformer=SimpleNamespace(**callbacks))
 
     def read(self, text: str, file: str) -> None:
         self.text, self.file = text, file
         self.numbers = count()
+        at, line = 0, 1
+        while True:  # Many programs need no parser at all.
+            start = _SPACE.match(text, at).end()  # type: ignore[union-attr]
+            if not (found := self.plain_form.match(text, start)):
+                break
+            line += text.count("\n", at, start)
+            self._plain(found[0], Place(file, text, start, line))
+            at, line = found.end(), line + found[0].count("\n")
+        if start < len(text):
+            self._parse("\n" * (line - 1) + " " * (at - line + 1) + text[at:])
+
+    def plain(self, children: list[Token]) -> None:
+        self._plain(str(children[0]), self.place(children[0]))
+
+    def _plain(self, statement: str, place: Place) -> None:
+        raise NotImplementedError
+
+    def _within(self, statement: str, place: Place, offset: int) -> Place:
+        return Place(
+            self.file, self.text, place.offset + offset, place.line + statement.count("\n", 0, offset)
+        )
+
+    def _parse(self, rest: str) -> None:
+        """`rest` is the text, with blanks for what has been read."""
+        from lark import UnexpectedCharacters, UnexpectedToken
+
+        file, text = self.file, self.text
         before = _reading.set(self)
         try:
-            self._parser().parse(text)
+            self._parser().parse(rest)
         except UnexpectedCharacters as error:
             place = Place(file, text, error.pos_in_stream or 0, error.line)
             raise self._syntax_error(error.char, place, error.allowed) from None
@@ -69,7 +111,8 @@ class Reader:
             if token.type == "$END":
                 place = Place(file, text, token.end_pos or 0, token.end_line or 1)
                 raise self._syntax_error("", place, error.accepts or error.expected) from None
-            raise self._syntax_error(token, self.place(token), error.accepts or error.expected) from None
+            found = token[:1] if token.type == "PLAIN" else token
+            raise self._syntax_error(found, self.place(token), error.accepts or error.expected) from None
         finally:
             _reading.reset(before)
 
@@ -119,12 +162,5 @@ class Reader:
     def start(self, _: list[Any]) -> None:
         return None
 
-    def literals(self, children: list[Literal]) -> list[Literal]:
+    def terms(self, children: list[Placed]) -> list[Placed]:
         return children
-
-    def terms(self, children: list[PlacedTerm]) -> list[PlacedTerm]:
-        return children
-
-    def comparison(self, children: list[Any]) -> Literal:
-        (left, place), operator, (right, _) = children
-        return Literal(Comparison(str(operator), left, right), place)

@@ -1,91 +1,17 @@
-"""Terms, atoms, statements and programs. A predicate is its name: each name has one arity."""
+"""Bodies, statements and programs. A predicate is its name: each name has one arity."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from spark_chase.errors import Place
+from spark_chase.language.expressions import Aggregate, Binding, Check
+from spark_chase.language.lazy import lazy
+from spark_chase.language.terms import Atom, Position, Term, Variable, occurrences, substituted, variables_in
 
-
-@dataclass(frozen=True, slots=True)
-class Variable:
-    name: str
-
-    @property
-    def anonymous(self) -> bool:
-        return self.name.startswith("_#")
-
-    def __str__(self) -> str:
-        return "_" if self.anonymous else self.name
-
-
-@dataclass(frozen=True, slots=True)
-class Constant:
-    text: str
-
-
-Term = Variable | Constant
-Position = tuple[str, int]
-"""A predicate and the index of one of its arguments, from 0."""
-
-
-def anonymous(number: int) -> Variable:
-    return Variable(f"_#{number}")
-
-
-def variables_in(terms: Iterable[Term]) -> tuple[Variable, ...]:
-    """The variables among `terms`, each once, in order."""
-    return tuple(dict.fromkeys(t for t in terms if isinstance(t, Variable)))
-
-
-def substituted(terms: Iterable[Term], values: Mapping[Variable, Term]) -> tuple[Term, ...]:
-    return tuple(values.get(t, t) if isinstance(t, Variable) else t for t in terms)
-
-
-@dataclass(frozen=True, slots=True)
-class Atom:
-    predicate: str
-    terms: tuple[Term, ...]
-
-    @property
-    def variables(self) -> tuple[Variable, ...]:
-        return variables_in(self.terms)
-
-    def substitute(self, values: Mapping[Variable, Term]) -> Atom:
-        return Atom(self.predicate, substituted(self.terms, values))
-
-    def match(
-        self, target: Atom, known: Mapping[Variable, Term] | None = None
-    ) -> dict[Variable, Term] | None:
-        """Extend `known` so that it maps this atom onto `target`, if that can be done."""
-        if self.predicate != target.predicate:
-            return None
-        values = dict(known or {})
-        for term, image in zip(self.terms, target.terms):
-            if (values.setdefault(term, image) if isinstance(term, Variable) else term) != image:
-                return None
-        return values
-
-
-def occurrences(atoms: Iterable[Atom]) -> dict[Variable, list[Position]]:
-    """Where each variable stands, once per occurrence."""
-    found: dict[Variable, list[Position]] = {}
-    for atom in atoms:
-        for index, term in enumerate(atom.terms):
-            if isinstance(term, Variable):
-                found.setdefault(term, []).append((atom.predicate, index))
-    return found
-
-
-def is_connected(atoms: Sequence[Atom]) -> bool:
-    """Whether the atoms join without a cross product."""
-    reached, rest = {v for atom in atoms[:1] for v in atom.variables}, list(atoms[1:])
-    while touching := [atom for atom in rest if reached.intersection(atom.variables)]:
-        reached.update(v for atom in touching for v in atom.variables)
-        rest = [atom for atom in rest if atom not in touching]
-    return not rest
+OVERLOAD = "^"
+"""A name that is used with a further arity gets this and the arity after it. No IRI can hold it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,28 +35,57 @@ class Body:
     atoms: tuple[Atom, ...]
     negated: tuple[Atom, ...] = ()
     comparisons: tuple[Comparison, ...] = ()
+    bindings: tuple[Binding, ...] = ()
+    """Each uses only the variables of the atoms and of the bindings before it."""
+    checks: tuple[Check, ...] = ()
+    known: tuple[Variable, ...] = ()
+    """Further variables that only match constants."""
 
-    @cached_property
+    @lazy
     def positions(self) -> dict[Variable, list[Position]]:
-        """The positions of each variable in the positive atoms."""
-        return occurrences(self.atoms)
+        """The positions of each variable in the positive atoms. A computed one has a position of its own."""
+        found = occurrences(self.atoms)
+        for binding in self.bindings:
+            found[binding.variable] = [binding.position]
+        return found
 
-    @property
+    @lazy
     def predicates(self) -> list[str]:
         return [atom.predicate for atom in self.atoms + self.negated]
 
     @property
+    def computes(self) -> bool:
+        return bool(self.bindings or self.checks)
+
+    @property
+    def aggregates(self) -> list[tuple[Variable, Aggregate]]:
+        return [(b.variable, b.value) for b in self.bindings if isinstance(b.value, Aggregate)]
+
+    @property
+    def finished(self) -> tuple[Atom, ...]:
+        """The atoms whose predicates must be complete before this body is matched."""
+        waits = self.bindings and any(not aggregate.recursive for _, aggregate in self.aggregates)
+        return self.negated + self.atoms if waits else self.negated
+
+    @lazy
     def tested(self) -> tuple[Variable, ...]:
-        """The variables that are compared or negated. In a match they hold constants."""
+        """The variables that are compared, negated or computed with. In a match they hold constants."""
+        if not (self.comparisons or self.negated or self.computes or self.known):
+            return ()
         terms = [t for c in self.comparisons for t in (c.left, c.right)]
         terms += [t for atom in self.negated for t in atom.terms]
-        return tuple(v for v in variables_in(terms) if v in self.positions)
+        terms += [v for binding in self.bindings for v in binding.inputs]
+        terms += [v for check in self.checks for v in check.variables]
+        return tuple(v for v in variables_in([*terms, *self.known]) if v in self.positions)
 
     def substitute(self, values: Mapping[Variable, Term]) -> Body:
         return Body(
             tuple(a.substitute(values) for a in self.atoms),
             tuple(a.substitute(values) for a in self.negated),
             tuple(c.substitute(values) for c in self.comparisons),
+            tuple(b.substitute(values) for b in self.bindings),
+            tuple(c.substitute(values) for c in self.checks),
+            variables_in(substituted(self.known, values)),
         )
 
 
@@ -171,18 +126,20 @@ class Rule:
     """The existential variables whose nulls are frozen at birth."""
     guarded: bool = False
     """Whether the first body atom is a magic guard."""
+    best: str | None = None
+    """`min` or `max`, where a fact is derived only if its last argument beats those of its group so far."""
 
-    @cached_property
+    @lazy
     def head_positions(self) -> dict[Variable, list[Position]]:
         return occurrences(self.head)
 
-    @cached_property
+    @lazy
     def frontier(self) -> tuple[Variable, ...]:
-        return tuple(v for v in self.head_positions if v in self.body.positions)
+        return tuple([v for v in self.head_positions if v in self.body.positions])
 
-    @cached_property
+    @lazy
     def existentials(self) -> tuple[Variable, ...]:
-        return tuple(v for v in self.head_positions if v not in self.body.positions)
+        return tuple([v for v in self.head_positions if v not in self.body.positions])
 
 
 @dataclass(frozen=True, eq=False)

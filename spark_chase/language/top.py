@@ -6,7 +6,8 @@ from collections.abc import Set
 from dataclasses import replace
 
 from spark_chase.errors import ProgramError
-from spark_chase.language.syntax import Atom, Body, Constant, Fact, Program, Rule, Term, Variable, occurrences
+from spark_chase.language.syntax import Body, Fact, Program, Rule
+from spark_chase.language.terms import Atom, Constant, Term, Variable, occurrences
 
 
 def with_top(program: Program, tops: Set[str]) -> Program:

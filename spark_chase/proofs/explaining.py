@@ -14,18 +14,8 @@ from spark_chase.errors import LimitError, ProgramError
 from spark_chase.language.loader import parse
 from spark_chase.language.names import PredicateNames, require_named
 from spark_chase.language.printer import Printer
-from spark_chase.language.syntax import (
-    Atom,
-    Body,
-    Constant,
-    Constraint,
-    Origin,
-    Program,
-    Query,
-    Rule,
-    Term,
-    Variable,
-)
+from spark_chase.language.syntax import Body, Constraint, Origin, Program, Query, Rule
+from spark_chase.language.terms import Atom, Constant, Term, Variable
 from spark_chase.language.values import UNKNOWN, decode, is_null
 from spark_chase.proofs.proof import Null, Proof, Step, Value
 from spark_chase.proofs.search import EQUAL, LAST, STORED, Claim, Derivation, Search
@@ -76,6 +66,13 @@ def _fact_query(program: Program, fact: str) -> Query:
     header += [f"@base <{program.base}>"] if program.base else []
     read = parse("\n".join([*header, f"p{bracket}{rest}."]))
     atoms = [atom for stated in read.facts for atom in stated.atoms]
+    fitting = (
+        p
+        for p in PredicateNames(program).overloads(predicate)
+        for a in atoms
+        if program.arities[p] == len(a.terms)
+    )
+    predicate = next(fitting, predicate)
     if len(atoms) != 1 or len(atoms[0].terms) != program.arities[predicate]:
         raise ProgramError(f"a fact of {predicate} is one atom with {program.arities[predicate]} arguments")
     if loose := [variable for variable in atoms[0].variables if not variable.anonymous]:

@@ -10,24 +10,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from spark_chase.chase.bodies import matches
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.engine import Part
 from spark_chase.chase.entries import Entry
 from spark_chase.chase.instance import Instance
-from spark_chase.chase.joins import matches
 from spark_chase.chase.paths import Firing
 from spark_chase.chase.sql import columns
-from spark_chase.language.syntax import (
-    Atom,
-    Body,
-    Comparison,
-    Constant,
-    Constraint,
-    Query,
-    Rule,
-    Term,
-    Variable,
-)
+from spark_chase.language.syntax import Body, Comparison, Constraint, Query, Rule
+from spark_chase.language.terms import Atom, Constant, Term, Variable
 from spark_chase.language.values import encode
 from spark_chase.rewriting.clauses import Clause
 from spark_chase.rewriting.goals import Goal

@@ -9,8 +9,10 @@ from typing import Any
 from spark_chase.analysis.classes import CLASSES, Classification, show_position
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.drawing import position_graph_dot
+from spark_chase.analysis.endless import computing_cycles
 from spark_chase.language.syntax import Program, Query
 from spark_chase.results.answers import html_table
+from spark_chase.rewriting.lowering import lowered
 from spark_chase.rewriting.plan import Plan, Request, make_plan
 
 ANALYSIS_VERSION = 1
@@ -29,24 +31,29 @@ class QueryPlan:
 
 class Analysis:
     def __init__(self, program: Program, request: Request) -> None:
-        self._program = program
+        self._written = program
+        self._program = program = lowered(program).program
         self._found = found = Classification(program.rules)
         self.classes: frozenset[str] = found.classes
         self.faults: dict[str, str] = {name: str(fault) for name, fault in found.faults.items()}
         """For each class that the program is not in, why."""
-        positions = [(predicate, i) for predicate, arity in program.arities.items() for i in range(arity)]
+        positions = [
+            (predicate, i) for predicate, arity in self._written.arities.items() for i in range(arity)
+        ]
         self._infinite = {"rank": found.ranks.infinite, "edg": found.reach.infinite_positions}
         self.finite_positions: dict[str, frozenset[tuple[str, int]]] = {
             by: frozenset((p, i + 1) for p, i in positions if (p, i) not in infinite)
             for by, infinite in self._infinite.items()
         }
         """By `rank` and by `edg`: each a predicate and an argument number from 1."""
+        self.may_not_stop: tuple[str, ...] = tuple(dict.fromkeys(computing_cycles(program.rules).values()))
+        """The recursions that compute new values. The limits end such a run."""
         self.plans: dict[str, QueryPlan] = _query_plans(make_plan(program, request))
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "version": ANALYSIS_VERSION,
-            "rules": len(self._program.rules),
+            "rules": len(self._written.rules),
             "constraints": len(self._program.constraints),
             "classes": {name: name in self.classes for name in CLASSES},
             "faults": self.faults,
@@ -56,6 +63,7 @@ class Analysis:
             "infinite_positions": {
                 by: [*map(show_position, sorted(at))] for by, at in self._infinite.items()
             },
+            "may_not_stop": list(self.may_not_stop),
             "queries": {name: asdict(plan) for name, plan in self.plans.items()},
         }
 
@@ -81,6 +89,7 @@ class Analysis:
             for name, plan in self.plans.items()
         ]
         sections = [(["Class", ""], classes), (["Positions", ""], positions), (["Query", ""], queries)]
+        sections.append((["Arithmetic", ""], [["may not stop", reason] for reason in self.may_not_stop]))
         return [(header, rows) for header, rows in sections if rows]
 
     def __repr__(self) -> str:
@@ -91,7 +100,7 @@ class Analysis:
         return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
-        title = html.escape(repr(self._program).strip("<>"))
+        title = html.escape(repr(self._written).strip("<>"))
         return f"<p><b>{title}</b></p>" + "".join(
             html_table(header, rows) for header, rows in self._sections()
         )
@@ -106,7 +115,7 @@ def _query_plans(plan: Plan) -> dict[str, QueryPlan]:
     dependencies = Dependencies(plan.source.rules)
     merged = {rule for phase in plan.phases if phase.to_model is not None for rule in phase.rules}
     doubts = [
-        f"{goal.name} is not known to be decidable: {plan.promises[goal.name].reason}"
+        f"{goal.title} is not known to be decidable: {plan.promises[goal.name].reason}"
         for goal in plan.goals
         if (goal.negation or not isinstance(goal.statement, Query))
         and goal.name in plan.promises

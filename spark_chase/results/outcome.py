@@ -14,7 +14,8 @@ from spark_chase.engines.tables import ResultTable
 from spark_chase.errors import InconsistentError, LimitError
 from spark_chase.language.builder import unique_names
 from spark_chase.language.printer import Printer
-from spark_chase.language.syntax import Constant, Constraint, Query, Term, Variable
+from spark_chase.language.syntax import Constraint, Query
+from spark_chase.language.terms import Constant, Term, Variable
 from spark_chase.language.values import UNKNOWN, decode, is_null
 from spark_chase.results.answers import Answer, Answers, Model, Violation, Violations
 from spark_chase.results.report import report_of

@@ -17,7 +17,7 @@ def report_of(run: Run | None) -> dict[str, Any]:
     report: dict[str, Any] = {"version": REPORT_VERSION, "status": "done"}
     if run is None:
         return report
-    classes = Classification(run.program.rules).classes
+    classes = Classification(run.lowered.rules).classes
     report["classes"] = {name: name in classes for name in CLASSES}
     report["seconds"] = {stage: round(seconds, 3) for stage, seconds in run.seconds.items()}
     if (chase := run.chase) is None:

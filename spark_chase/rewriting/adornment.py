@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 from spark_chase.analysis.dependencies import Dependencies
-from spark_chase.language.syntax import Atom, Body, Constant, Origin, Position, Rule, Variable, occurrences
+from spark_chase.language.syntax import Body, Origin, Rule
+from spark_chase.language.terms import Atom, Constant, Position, Variable, occurrences
 
 Adornment = tuple[int, ...]
 """The bound argument positions. With none, the whole predicate is asked for."""
@@ -72,7 +73,7 @@ class Adorner:
 
     def demand(self, goals: Sequence[tuple[Body, Origin]], unbound: Set[str]) -> Demand | None:
         """Follow the bindings, weakening adornments until each predicate has few. `None` if that drags on."""
-        self._allowed = dict.fromkeys(unbound, frozenset())
+        self._allowed = {**self._computed_apart(), **dict.fromkeys(unbound, frozenset())}
         weakened = 0
         for _ in range(MAX_PASSES):
             demand = self._follow(goals, unbound)
@@ -87,6 +88,17 @@ class Adorner:
                 demand.weakened = weakened
                 return demand
         return None
+
+    def _computed_apart(self) -> dict[str, Set[int]]:
+        """No binding passes backwards through an expression, so an argument that a rule computes is never bound."""
+        allowed: dict[str, Set[int]] = {}
+        for predicate, rules in self._rules_of.items():
+            for rule in (rule for rule in rules if rule.body.bindings):
+                computed = {binding.variable for binding in rule.body.bindings}
+                for atom in (atom for atom in rule.head if atom.predicate == predicate):
+                    plain = {i for i, term in enumerate(atom.terms) if term not in computed}
+                    allowed[predicate] = plain & allowed.get(predicate, plain)
+        return allowed
 
     def _follow(self, goals: Sequence[tuple[Body, Origin]], unbound: Set[str]) -> Demand:
         demand = Demand(whole=set(unbound))

@@ -12,7 +12,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from spark_chase.language.syntax import Atom, Body, Constant, Position, Rule, Term, Variable
+from spark_chase.language.syntax import Body, Origin, Rule
+from spark_chase.language.terms import Atom, Constant, Position, Term, Variable
 from spark_chase.rewriting.folding import Folding, Template, TooManyCopies, copy_pairs, is_copy, is_plain
 from spark_chase.rewriting.goals import Goal
 from spark_chase.rewriting.plan import Plan
@@ -20,6 +21,8 @@ from spark_chase.rewriting.slices import stored_part
 
 TRUE = Atom("always true", ())
 """Stands in for an empty body. It has one stored fact."""
+UNDEFINED = "undefined values"
+"""Holds the matches from which nothing was computed, for the warning."""
 
 
 class Kind(Enum):
@@ -29,6 +32,8 @@ class Kind(Enum):
     """The output is a trigger whose nulls are all frozen at birth, so nothing can block it."""
     BLOCKABLE = auto()
     """The outputs are candidates, which must pass the homomorphism check."""
+    BEST = auto()
+    """The output is a candidate, which must beat the values that its group has so far."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,7 @@ class Clause:
     constants: tuple[Variable, ...] = ()
     """The variables that only match constants."""
     invents: bool = False
+    origin: Origin | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +65,7 @@ class Expansion:
     """The arguments that can hold an unfrozen null."""
     satisfied: Clause | None = None
     """Finds the triggers whose whole head is in the instance already."""
+    best: str | None = None
 
 
 @dataclass
@@ -78,7 +85,7 @@ class Compiled:
 
 
 def goal_clause(goal: Goal) -> Clause:
-    return Clause(goal.body, (goal.head,), constants=goal.answer)
+    return Clause(goal.body, (goal.head,), constants=goal.answer, origin=goal.statement.origin)
 
 
 def compile_plan(plan: Plan, stored: Iterable[str]) -> Compiled:
@@ -137,14 +144,22 @@ class _Compiler:
                 if name in self.kept:
                     views.setdefault(name, []).append((table, template))
         names = self.kept | self.expansions.keys() | {goal.name for goal in self.plan.goals}
+        names |= (
+            {UNDEFINED} if any(s.body.computes for s in self.plan.program.statements_with_bodies()) else set()
+        )
         return Compiled(clauses, self.expansions, views, self.births, sorted(names))
 
     def _is_movable(self, rule: Rule, term: Term) -> bool:
+        if rule.body.computes and term in rule.body.tested:
+            return False
         return isinstance(term, Variable) and self.movable.issuperset(rule.body.positions[term])
 
     def _candidates(self, rule: Rule) -> tuple[Kind, tuple[Atom, ...]]:
         if rule.existentials:
             return self._trigger(rule)
+        if rule.best:
+            self.kept.add(rule.head[0].predicate)
+            return Kind.BEST, rule.head
         # Only a rule that combines values of several atoms can multiply the facts that hold nulls.
         combines = not any(set(rule.frontier) <= set(atom.terms) for atom in rule.body.atoms)
         if rule.frontier and combines and any(self._is_movable(rule, v) for v in rule.frontier):
@@ -192,19 +207,20 @@ class _Compiler:
 
     def _clause(self, rule: Rule, kind: Kind, outputs: tuple[Atom, ...]) -> Clause:
         if kind is Kind.DIRECT:
-            return Clause(rule.body, tuple(a for a in self._implied(outputs) if a not in rule.body.atoms))
+            new = tuple(atom for atom in self._implied(outputs) if atom not in rule.body.atoms)
+            return Clause(rule.body, new, origin=rule.origin)
         for atom in outputs:
             if atom.predicate not in self.expansions:
                 arity = len(atom.terms)
                 self.expansions[atom.predicate] = (
                     self._head_of(rule, atom)
                     if rule.existentials
-                    else Expansion(arity, list(self.folding.copies(atom.predicate, arity)))
+                    else Expansion(arity, list(self.folding.copies(atom.predicate, arity)), best=rule.best)
                 )
             self.expansions[atom.predicate].movable |= {
                 i for i, t in enumerate(atom.terms) if self._is_movable(rule, t)
             }
-        return Clause(rule.body, outputs, kind, invents=bool(rule.existentials))
+        return Clause(rule.body, outputs, kind, invents=bool(rule.existentials), origin=rule.origin)
 
     def _head_of(self, rule: Rule, trigger: Atom) -> Expansion:
         name = trigger.predicate.split()[1]

@@ -13,18 +13,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from spark_chase.analysis.dependencies import Dependencies
-from spark_chase.language.syntax import (
-    Atom,
-    Body,
-    Constant,
-    Constraint,
-    Fact,
-    Program,
-    Query,
-    Rule,
-    Term,
-    Variable,
-)
+from spark_chase.language.syntax import Body, Constraint, Fact, Program, Query, Rule
+from spark_chase.language.terms import Atom, Constant, Term, Variable
 
 _Statement = TypeVar("_Statement", Rule, Query)
 Bound = tuple[int, ...]
@@ -137,7 +127,7 @@ class _Split:
 
     def rule(self, rule: Rule) -> Rule | None:
         """The rule on calls and answers, or `None` if it is of no form that allows that."""
-        if len(rule.head) > 1:
+        if len(rule.head) > 1 or rule.body.computes:
             return None
         given, free = self.parts(rule.head[0])
         inner = [atom for atom in rule.body.atoms if atom.predicate == self.predicate]

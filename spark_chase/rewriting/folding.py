@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Sequence
 
-from spark_chase.language.syntax import Atom, Body, Constant, Rule, Variable
+from spark_chase.language.syntax import Body, Rule
+from spark_chase.language.terms import Atom, Constant, Variable
 
 Template = tuple[int | Constant, ...]
 """Arguments, each a constant or the index of an argument of the source fact."""
@@ -26,11 +27,12 @@ def is_plain(atom: Atom) -> bool:
 
 
 def is_copy_body(body: Body) -> bool:
-    return len(body.atoms) == 1 and is_plain(body.atoms[0]) and not body.negated and not body.comparisons
+    tests = body.negated or body.comparisons or body.computes or body.known
+    return len(body.atoms) == 1 and not tests and is_plain(body.atoms[0])
 
 
 def is_copy(rule: Rule) -> bool:
-    return is_copy_body(rule.body) and not rule.existentials
+    return is_copy_body(rule.body) and not rule.existentials and not rule.best
 
 
 def _template(source: Atom, target: Atom) -> Template:

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from spark_chase.language.printer import Printer
-from spark_chase.language.syntax import Atom, Body, Constraint, Query, Rule, Term, Variable, variables_in
+from spark_chase.language.syntax import Body, Constraint, Query, Rule
+from spark_chase.language.terms import Atom, Term, Variable, variables_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +20,19 @@ class Goal:
     answer: tuple[Variable, ...]
     """The variables that must hold constants."""
     negation: bool = False
+    """Whether a later stratum needs it finished: for a negation, or for an aggregate."""
+    aggregated: bool = False
 
     @property
     def name(self) -> str:
         return self.head.predicate
+
+    @property
+    def title(self) -> str:
+        """How a message calls it."""
+        if self.aggregated:
+            return f"the aggregate of {self.statement.origin}"
+        return self.name
 
     @property
     def egd(self) -> Constraint | None:
@@ -47,7 +57,7 @@ def constraint_goal(constraint: Constraint) -> Goal:
 def negation_lookup(atom: Atom) -> Atom:
     """The atom to look up in the finished matches of a negated atom.
 
-    >>> from spark_chase.language.syntax import Constant, anonymous
+    >>> from spark_chase.language.terms import Constant, anonymous
     >>> negation_lookup(Atom("hop", (Variable("X"), anonymous(0), Constant("a"))))
     Atom(predicate='not hop(V1, _, a)', terms=(Variable(name='X'),))
     """
@@ -64,4 +74,8 @@ def negation_goals(statements: Iterable[Query | Constraint | Rule]) -> list[Goal
             goals.setdefault(
                 head.predicate, Goal(head, Body((atom,)), statement, head.variables, negation=True)
             )
+        if statement.body.finished != statement.body.negated:
+            (atom,) = statement.body.atoms
+            head = Atom(f"all of {atom.predicate}", atom.terms)
+            goals.setdefault(head.predicate, Goal(head, Body((atom,)), statement, head.variables, True, True))
     return list(goals.values())

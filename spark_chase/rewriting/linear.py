@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 import networkx as nx
 
-from spark_chase.language.syntax import Atom, Body, Comparison, Constant, Term, Variable, is_connected
+from spark_chase.language.syntax import Body, Comparison
+from spark_chase.language.terms import Atom, Constant, Term, Variable, is_connected
 from spark_chase.rewriting.clauses import Clause
 
 Lane = dict[str, int]
@@ -59,7 +60,8 @@ def walks(firings: Iterable[tuple[Clause, int]]) -> list[Walk]:
     steps = [
         Step(atoms[start], target, replace(clause.body, atoms=atoms[:start] + atoms[start + 1 :]))
         for clause, start in firings
-        if (atoms := clause.body.atoms) and not clause.constants
+        if (atoms := clause.body.atoms)
+        and not (clause.constants or clause.body.computes or clause.body.known)
         for target in clause.outputs
     ]
     graph = nx.DiGraph((step.source.predicate, step.target.predicate) for step in steps)

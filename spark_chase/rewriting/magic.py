@@ -14,7 +14,8 @@ from itertools import count
 
 from spark_chase.analysis.reach import Reach
 from spark_chase.language.names import local_name
-from spark_chase.language.syntax import Atom, Body, Constant, Fact, Origin, Program, Rule, Variable, anonymous
+from spark_chase.language.syntax import Body, Fact, Origin, Program, Rule
+from spark_chase.language.terms import Atom, Constant, Variable, anonymous
 from spark_chase.rewriting.adornment import Adorner, Adornment, Call, Request
 
 SMALL_TABLE_ROWS = 1_000

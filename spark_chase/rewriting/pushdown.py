@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from spark_chase.language.syntax import Atom, Body, Constant, Variable
+from spark_chase.language.syntax import Body
+from spark_chase.language.terms import Atom, Constant, Variable
 from spark_chase.rewriting.clauses import Compiled
 from spark_chase.rewriting.plan import Plan
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import product
 
-from spark_chase.language.syntax import Atom, Body, Constraint, Term, Variable, is_connected, occurrences
+from spark_chase.language.syntax import Body, Constraint
+from spark_chase.language.terms import Atom, Term, Variable, is_connected, occurrences
 
 MAX_SPLIT_ATOMS = 10
 
@@ -51,7 +52,8 @@ def split(constraint: Constraint, left: Term, right: Term) -> Split:
     """
     body = constraint.body
     best = None
-    for choice in product((True, False), repeat=len(body.atoms) if len(body.atoms) <= MAX_SPLIT_ATOMS else 0):
+    splits = len(body.atoms) <= MAX_SPLIT_ATOMS and not (body.computes or body.known)
+    for choice in product((True, False), repeat=len(body.atoms) if splits else 0):
         first = _part(body, tuple(atom for atom, chosen in zip(body.atoms, choice) if chosen))
         second = _part(body, tuple(atom for atom, chosen in zip(body.atoms, choice) if not chosen))
         key = tuple(v for v in first.positions if v in second.positions)

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from spark_chase.language.syntax import Atom, Body, Program, Rule, Variable
+from spark_chase.language.syntax import Body, Program, Rule
+from spark_chase.language.terms import Atom, Variable
 from spark_chase.rewriting.folding import Folding, TooManyCopies, copy_pairs, is_copy, is_copy_body
 from spark_chase.rewriting.magic import Magic
 from spark_chase.rewriting.relevance import relevant

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spark_chase.errors import DataError, Place
-from spark_chase.language.names import suggestion
+from spark_chase.language.names import shown_name, suggestion
 
 MODEL_VERSION = 1
 _MODEL_COLUMN = re.compile(r"term\d+__v(\d+)")
@@ -22,6 +22,12 @@ class Target:
     place: Place | None = None
     words: frozenset[str] = frozenset()
     """The names that the program uses for the predicate and its arguments, in lower case."""
+    other_arities: frozenset[int] = frozenset()
+    """Those of the other predicates with this name."""
+
+
+class OtherArity(DataError):
+    """The table is that of another predicate with the same name."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +64,8 @@ def choose_columns(
     count = len(names if wanted is None else wanted)
     if count != target.arity:
         choices = ", ".join(name or '""' for name in names[:20]) if named else "them, by number,"
-        raise DataError(
-            f"{target.predicate} has {target.arity} argument{'s' * (target.arity != 1)}, "
+        raise (OtherArity if count in target.other_arities else DataError)(
+            f"{shown_name(target.predicate)} has {target.arity} argument{'s' * (target.arity != 1)}, "
             f"but {source} {'has' if wanted is None else 'is given'} {count} column{'s' * (count != 1)}",
             place=target.place,
             hint=f"choose {target.arity} of {choices} in a job file"

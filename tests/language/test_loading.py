@@ -64,7 +64,7 @@ def test_a_file_that_is_not_text(write, content, cause):
     ("text", "place", "cause"),
     [
         ("p(a).\nq(X) :- p(X)", "2:13", "unexpected end"),
-        ("p(a).\nq(X) :- p(X, Y).", "2:9", "p has 2 arguments here, but 1 at <text>:1:1"),
+        ("p(?x) -> q(?x) .\np(?x, ?y) -> q(?x) .", "2:1", "p has 2 arguments here, but 1 at <text>:1:1"),
         ("?(X, Y) :- p(X).", "1:6", "answer variable Y"),
         ("Person(X) :- p(X).", "1:7", "lower-case"),
         ("p(“a”).", "1:3", "straight quotes"),

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from spark_chase import ProgramError, check, explain, load, parse
-from spark_chase.language.syntax import Constant
+from spark_chase.language.terms import Constant
 from tests.support import oracle
 from tests.support.checker import Checker
 from tests.support.runs import SHARED, needs_shared, stored_cases

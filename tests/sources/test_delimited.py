@@ -7,8 +7,8 @@ import random
 import pytest
 
 from spark_chase import DataError, SparkChaseWarning, answer, parse
-from spark_chase.files.locations import locate
 from spark_chase.engines import opening
+from spark_chase.files.locations import locate
 from spark_chase.sources.columns import Target
 from spark_chase.sources.layout import read_layout
 from spark_chase.sources.listing import DataFile

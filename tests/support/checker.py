@@ -1,6 +1,7 @@
 """Replays a proof from its JSON form. It uses the product's parser, and none of its reasoning."""
 
-from spark_chase.language.syntax import Constant, Query
+from spark_chase.language.syntax import Query
+from spark_chase.language.terms import Constant
 from tests.support.oracle import compares
 
 

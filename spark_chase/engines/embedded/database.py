@@ -37,6 +37,11 @@ _SPARKS_NAMES = {
     "sha2(text, bits)": "sha256(text)",
     "xxhash64(text, seed)": "hash(text, seed)",
     "raise_error(message)": "error(message)",
+    "try_add(a, b)": "try(a + b)",
+    "try_multiply(a, b)": "try(a * b)",
+    "try_divide(a, b)": "a::hugeint // b::hugeint",
+    "unix_date(day)": "day - date '1970-01-01'",
+    "date_from_unix_date(days)": "date '1970-01-01' + days",
 }
 """The functions of the shared expressions that DuckDB knows under another name."""
 

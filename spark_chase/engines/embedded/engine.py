@@ -8,8 +8,9 @@ from contextlib import ExitStack, contextmanager
 
 from spark_chase.chase.checkpoint import new_part_name
 from spark_chase.chase.engine import Engine, Part, Rows
-from spark_chase.chase.sql import PAD, columns
+from spark_chase.chase.sql import PAD, columns, matches_sql
 from spark_chase.engines.backend import Backend, Setting
+from spark_chase.engines.embedded.casing import cased_sql
 from spark_chase.engines.embedded.database import Database, json_sql
 from spark_chase.engines.embedded.files import paths_sql
 from spark_chase.engines.embedded.nodes import (
@@ -153,6 +154,12 @@ class EmbeddedEngine(Engine):
         start, steps = self.keep(start).rows, self.keep(steps).rows
         reached = rows_of(Followed(node_of(start), node_of(steps), keys), None)
         return reached.limited(min(int(self.limits.facts), 2**61) + 1)
+
+    def cased_sql(self, text: str, upper: bool) -> str:
+        return cased_sql(text, upper)
+
+    def search_sql(self, text: str, pattern: str) -> str:
+        return matches_sql(text, pattern)
 
     def save(self, part: Part, folder: Location) -> str:
         target = folder / new_part_name()

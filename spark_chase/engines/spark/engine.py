@@ -9,7 +9,7 @@ from dataclasses import replace
 from pyspark.sql import SparkSession
 
 from spark_chase.chase.engine import THRESHOLDS, Engine, Part, Rows, facts_in, union
-from spark_chase.chase.sql import columns
+from spark_chase.chase.sql import columns, matches_sql
 from spark_chase.engines.backend import Backend, Setting
 from spark_chase.engines.spark import doubling
 from spark_chase.engines.spark.reader import SparkReader
@@ -88,6 +88,12 @@ class SparkEngine(Engine):
 
     def follow(self, start: Rows, steps: Rows, keys: int) -> Rows:
         return doubling.follow(self, start, steps, keys)
+
+    def cased_sql(self, text: str, upper: bool) -> str:
+        return f"{'upper' if upper else 'lower'}({text})"
+
+    def search_sql(self, text: str, pattern: str) -> str:
+        return matches_sql(text, f"(?u){pattern}")  # Or Java would ignore case only within ASCII.
 
     def combine(self, parts: Sequence[Part]) -> Part:
         rows = own(union([part.rows for part in parts]))

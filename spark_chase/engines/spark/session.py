@@ -42,6 +42,7 @@ _FOR_THE_RUN = {
     # A part that went missing must fail the run, and not shrink the answers.
     "spark.sql.files.ignoreMissingFiles": "false",
     "spark.sql.files.ignoreCorruptFiles": "false",
+    "spark.sql.decimalOperations.allowPrecisionLoss": "true",  # Exact quotients need its 32 digits.
     "spark.sql.legacy.parquet.nanosAsLong": "true",
     # The default, INT96, is deprecated, and most readers take it for nanoseconds, which end in 2262.
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
