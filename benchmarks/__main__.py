@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from benchmarks.figures import HEADER, plot, table_row
-from benchmarks.measure import Benchmark, compare
+from benchmarks.measure import Benchmark, Measurement, compare
 from benchmarks.suite import alone, beside_nemo, suite
 from benchmarks.workloads import chasebench
 
@@ -43,6 +43,8 @@ def main(
     list_only: bool,
 ) -> None:
     """Run the benchmarks whose names match PATTERNS: by default, all but large-*."""
+    work = work.resolve()
+    work.mkdir(parents=True, exist_ok=True)
     known = suite(work, public, scale)
     if list_only:
         click.echo("\n".join(known))
@@ -53,14 +55,14 @@ def main(
         chosen = {name: build for name, build in known.items() if not name.startswith("large-")}
     if not chosen:
         raise click.UsageError("no benchmark matches; --list prints the names")
-    work.mkdir(parents=True, exist_ok=True)
     saved = work / "results.json"
     results = json.loads(saved.read_text()) if saved.exists() else {}
     failed = False
+    measured: dict[object, Measurement] = {}
     click.echo(HEADER)
     for name, build in chosen.items():
         try:
-            results[name] = compare(build(), work, runs, timeout)
+            results[name] = compare(build(), work, runs, timeout, measured)
         except (RuntimeError, OSError, ValueError) as error:
             click.echo(f"{name}: {error}", err=True)
             failed = True

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import csv
-import hashlib
+import compileall
 import json
+import shutil
+import subprocess
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import spark_chase
+from benchmarks.digests import Digests, digest_files, digests_in
 from benchmarks.workloads import Workload
 from spark_chase.language.terms import Atom, Constant, Term, Variable
 
+ROOT = Path(__file__).parents[1]
 PEERS = Path(__file__).with_name("peers")
-Digests = dict[str, tuple[int, int]]
-"""For each query, the number of its answers and a sum of their hashes."""
+RELEASE = "8ae3e49"
 
 
 @dataclass(frozen=True)
@@ -25,77 +28,89 @@ class Contender:
     command: Callable[[Path], Sequence[str | Path]]
     """Prepares a run into this output folder, outside the timing."""
     answers: Callable[[Path], Digests]
-
-
-def digest(rows: Iterable[Sequence[str]]) -> tuple[int, int]:
-    count = total = 0
-    for row in rows:
-        count += 1
-        total += int.from_bytes(hashlib.blake2b("\0".join(row).encode(), digest_size=8).digest(), "big")
-    return count, total
-
-
-def csv_rows(files: Iterable[Path], header: bool = False) -> Iterator[list[str]]:
-    for file in files:
-        with file.open(newline="") as stream:
-            rows = csv.reader(stream)
-            if header:
-                next(rows)
-            yield from filter(None, rows)
+    key: object = None
+    """Benchmarks that name the same key share its measurements."""
 
 
 def expected_answers(workload: Workload) -> Digests:
     files = sorted(workload.expected.glob("*.csv")) if workload.expected else []
-    return {
-        f.stem: digest(csv_rows([f])) for f in files if not workload.queries or f.stem in workload.queries
-    }
+    return {f.stem: digest_files([f]) for f in files if not workload.queries or f.stem in workload.queries}
 
 
-def ours(workload: Workload, *flags: str, name: str = "spark-chase") -> Contender:
-    arguments: list[str | Path] = [sys.executable, "-m", "spark_chase", "query", *workload.programs, *flags]
+@cache
+def _compiled(root: Path) -> Path:
+    """An installed package has its bytecode, so a checkout gets it too."""
+    compileall.compile_dir(root / "spark_chase", quiet=1)
+    return root
+
+
+def _release(work: Path) -> Path:
+    if not (root := work / RELEASE).exists():
+        root.mkdir()
+        packed = subprocess.run(
+            ["git", "archive", RELEASE, "spark_chase"], cwd=ROOT, capture_output=True, check=True
+        )
+        subprocess.run(["tar", "x"], cwd=root, input=packed.stdout, check=True)
+    return root
+
+
+def _product(workload: Workload, flags: Sequence[str], name: str, spark: bool, released: bool) -> Contender:
+    arguments: list[str | Path] = ["query", *workload.programs, *flags]
     arguments += ["--data", workload.data] if workload.data else []
     arguments += [] if "--header" in flags else ["--no-header"]
     arguments += [part for query in workload.queries for part in ("--query", query)]
+
+    def command(out: Path) -> list[str | Path]:
+        root = _compiled(_release(out.parent) if released else ROOT)
+        start = (
+            f"import sys; sys.path.insert(0, {str(root)!r}); from spark_chase.cli.main import main; main()"
+        )
+        events = out.parent / "events"
+        shutil.rmtree(events, ignore_errors=True)
+        events.mkdir()
+        logged = ["enabled=true", f"dir={events}", "compress=false", "rolling.enabled=false"] * spark
+        properties = [f"--conf=spark.eventLog.{setting}" for setting in logged]
+        return [sys.executable, "-c", start, *arguments, *properties, "--format", "csv", "--out", out]
+
+    return Contender(name, command, lambda out: digests_in(out, header=True), (workload, *flags, released))
+
+
+def embedded(workload: Workload, *flags: str, name: str = "embedded") -> Contender:
+    return _product(workload, ["--engine", "embedded", *flags], name, spark=False, released=False)
+
+
+def on_spark(workload: Workload, *flags: str, name: str = "Spark") -> Contender:
+    return _product(workload, ["--engine", "spark", *flags], name, spark=True, released=False)
+
+
+def released(workload: Workload) -> Contender:
+    return _product(workload, [], RELEASE, spark=True, released=True)
+
+
+def by_hand(name: str, script: str, *inputs: str | Path) -> Contender:
+    """A script of `peers`, which writes a folder of CSV parts for each query."""
     return Contender(
         name,
-        lambda out: [*arguments, "--format", "csv", "--out", out],
-        lambda out: {file.stem: digest(csv_rows([file], header=True)) for file in out.glob("*.csv")},
+        lambda out: [sys.executable, PEERS / script, *inputs, out],
+        lambda out: {table.name: digest_files(sorted(table.glob("*.csv"))) for table in out.iterdir()},
     )
 
 
-def closure_loop(workload: Workload) -> Contender:
-    assert workload.data
-    edges = workload.data / "edge.csv"
-    return Contender(
-        "PySpark loop",
-        lambda out: [sys.executable, PEERS / "closure_loop.py", edges, out],
-        lambda out: {"paths": digest(csv_rows(out.glob("paths/*.csv")))},
-    )
+def imports_alone() -> Contender:
+    command = [sys.executable, "-c", "import duckdb, networkx, lark"]
+    return Contender("its three imports", lambda _: command, lambda _: {})
 
 
-def trivial_job() -> Contender:
-    return Contender(
-        "a trivial Spark job", lambda _: [sys.executable, PEERS / "trivial_job.py"], lambda _: {}
-    )
-
-
-def nemo(workload: Workload) -> Contender:
+def nemo(workload: Workload, program: str | None = None) -> Contender:
     def command(out: Path) -> list[str | Path]:
         out.mkdir(parents=True)
-        (out / "program.rls").write_text(nemo_program(workload))
+        (out / "program.rls").write_text(program or nemo_program(workload))
         return [sys.executable, PEERS / "nemo.py", out / "program.rls", out]
 
-    def certain(file: Path) -> Iterator[list[str]]:
-        """Nemo writes strings in quotes, and nulls without."""
-        return (
-            [json.loads(cell) for cell in row] for row in csv_rows([file]) if all(c[0] == '"' for c in row)
-        )
+    def answers(out: Path) -> Digests:
+        return {f.stem.removeprefix("answer_"): digest_files([f], nemo=True) for f in out.glob("*.csv")}
 
-    return Contender(
-        "Nemo",
-        command,
-        lambda out: {f.stem.removeprefix("answer_"): digest(certain(f)) for f in out.glob("*.csv")},
-    )
+    return Contender("Nemo", command, answers, (workload, "Nemo"))
 
 
 def nemo_program(workload: Workload) -> str:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-HEADER = """| Work | Against | Ours | Theirs | Ratio | Target | Peak GB | Rounds | Jobs | Derived facts | Runs |
-|---|---|--:|--:|--:|---|--:|--:|--:|--:|--:|"""
+HEADER = """| Work | Engine | Against | Ours | Theirs | Ratio | Target | Peak GB | Rounds | Jobs | Shuffled bytes per fact | Runs |
+|---|---|---|--:|--:|--:|---|--:|--:|--:|--:|--:|"""
 
 
 def table_row(result: dict[str, Any]) -> str:
@@ -18,6 +18,7 @@ def table_row(result: dict[str, Any]) -> str:
 
     cells = [
         result["title"] + ("" if result["checked"] else " (answers unchecked)"),
+        ours["name"],
         peer["name"] if peer else "",
         f"{ours['seconds']:.1f} s",
         f"{peer['seconds']:.1f} s" if peer else "",
@@ -26,20 +27,24 @@ def table_row(result: dict[str, Any]) -> str:
         both("peak_gb", ".1f"),
         both("rounds", "d"),
         both("jobs", "d"),
-        both("derived", ",d"),
+        " / ".join(
+            f"{s['shuffled'] / s['derived']:.0f}"
+            for s in (ours, peer)
+            if s and s["shuffled"] and s["derived"]
+        ),
         str(result["runs"]),
     ]
     return f"| {' | '.join(cells)} |"
 
 
 def plot(results: Iterable[dict[str, Any]], file: Path) -> None:
-    """The ratios to other programs, on a logarithmic scale, with their targets."""
+    """The ratios to Nemo, on a logarithmic scale, with their targets."""
     from matplotlib.figure import Figure
 
-    shown = [result for result in results if result["peer"] and result["peer"]["rounds"] is None][::-1]
+    shown = [result for result in results if result["peer"] and result["peer"]["name"] == "Nemo"][::-1]
     if not shown:
         return
-    figure = Figure(figsize=(9, 1.2 + 0.36 * len(shown)), layout="constrained")
+    figure = Figure(figsize=(9, 1.2 + 0.26 * len(shown)), layout="constrained")
     axes = figure.subplots()
     for y, result in enumerate(shown):
         ratio = result["ratio"]
@@ -55,10 +60,10 @@ def plot(results: Iterable[dict[str, Any]], file: Path) -> None:
         label="target",
         zorder=3,
     )
-    axes.set_yticks(range(len(shown)), [f"{result['title']} / {result['peer']['name']}" for result in shown])
+    axes.set_yticks(range(len(shown)), [f"{result['title']} ({result['ours']['name']})" for result in shown])
     axes.set_xscale("log")
     axes.set_xticks([0.1, 0.3, 1, 3, 10], ["0.1", "0.3", "1", "3", "10"])
     axes.axvline(1, color="grey", linewidth=0.8)
-    axes.set_xlabel("our time divided by theirs (left of 1: we are faster)")
+    axes.set_xlabel("our time divided by that of Nemo (left of 1: we are faster)")
     axes.legend(loc="upper right", frameon=False)
     figure.savefig(file, dpi=110)

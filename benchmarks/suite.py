@@ -3,91 +3,174 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from benchmarks import workloads
-from benchmarks.contenders import closure_loop, digest, expected_answers, nemo, ours, trivial_job
+from benchmarks.contenders import (
+    PEERS,
+    ROOT,
+    Contender,
+    by_hand,
+    embedded,
+    expected_answers,
+    imports_alone,
+    nemo,
+    on_spark,
+    released,
+)
+from benchmarks.digests import digest
 from benchmarks.measure import Benchmark
 from benchmarks.workloads import Workload, chasebench, generated, lubm_copies, ontology
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "hospital"
+EXAMPLE = Workload((ROOT / "examples/hospital/hospital.dlgp",), ROOT / "examples/hospital/data")
+Maker = Callable[[Workload], Contender]
+Work = Callable[[], tuple[str, Workload]]
 
 
 def alone(title: str, workload: Workload) -> Benchmark:
-    return Benchmark(title, ours(workload), expected=expected_answers(workload))
+    return Benchmark(title, embedded(workload), expected=expected_answers(workload))
 
 
-def beside_nemo(title: str, workload: Workload, target: float | None = None) -> Benchmark:
-    return Benchmark(title, ours(workload), nemo(workload), target, expected_answers(workload))
+def beside_nemo(title: str, workload: Workload) -> Benchmark:
+    return Benchmark(title, embedded(workload), nemo(workload), None, expected_answers(workload))
 
 
-def beside_no_magic(title: str, workload: Workload, target: float | None) -> Benchmark:
-    peer = ours(workload, "--no-magic", name="--no-magic")
-    return Benchmark(title, ours(workload), peer, target, expected_answers(workload))
+def _pair(work: Work, ours: Maker, peer: Maker | None, target: float | None) -> Benchmark:
+    title, workload = work()
+    return Benchmark(title, ours(workload), peer and peer(workload), target, expected_answers(workload))
 
 
-def beside_a_tenth(title: str, workload: Workload, tenth: Workload) -> Benchmark:
-    peer = ours(tenth, name="a tenth of the data")
-    return Benchmark(title, ours(workload), peer, 10, expected_answers(workload), same_input=False)
+def _beside_other(work: Work, ours: Maker, peer: Callable[[], Contender], target: float) -> Benchmark:
+    """The peer does other work, so only the times are compared."""
+    return replace(_pair(work, ours, lambda _: peer(), target), same_input=False)
+
+
+def _example() -> Benchmark:
+    expected = {"covered": digest([["ada"], ["ben"]]), "named": digest([["cleo", "ada"]])}
+    return Benchmark(
+        "The README's example", embedded(EXAMPLE, "--header"), imports_alone(), 3, expected, False
+    )
+
+
+def _file(workload: Workload, table: str) -> Path:
+    assert workload.data
+    return workload.data / f"{table}.csv"
 
 
 def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benchmark]]:
     """`public` holds the folders chasebench and ontologies. `scale` multiplies every size."""
     bench = public / "chasebench"
 
-    def made(name: str, size: int) -> Workload:
-        return generated(work, getattr(workloads, name), int(size * scale))
-
     def count(size: int) -> str:
-        return f"{size * scale / 1e6:g}M"
+        return f"{size * scale / 1e6:g}M" if size >= 10**5 else f"{size * scale:,.0f}"
 
-    def lubm(facts: int) -> Workload:
-        return lubm_copies(work, bench / "lubm", max(1, int(facts * scale / 100_000)))
-
-    def lubm_query(facts: int, query: str, target: float) -> Benchmark:
-        return beside_nemo(f"LUBM {count(facts)}, {query}", lubm(facts).only(query), target)
-
-    def closure() -> Benchmark:
-        workload = made("closure", 10**7)
-        return Benchmark(
-            f"Transitive closure, {count(10**7)} pairs", ours(workload), closure_loop(workload), 1.1
+    def made(name: str, title: str, size: int) -> Work:
+        return lambda: (
+            title.format(count(size)),
+            generated(work, getattr(workloads, name), int(size * scale)),
         )
 
-    def example() -> Benchmark:
-        contender = ours(Workload((EXAMPLE / "hospital.dlgp",), EXAMPLE / "data"), "--header")
-        expected = {"covered": digest([["ada"], ["ben"]]), "named": digest([["cleo", "ada"]])}
-        return Benchmark("The README's example", contender, trivial_job(), 1.5, expected, same_input=False)
+    def lubm(facts: int, query: str | None = None) -> Work:
+        def build() -> tuple[str, Workload]:
+            workload = lubm_copies(work, bench / "lubm", max(1, int(facts * scale / 100_000)))
+            return f"LUBM {count(facts)}, {query or 'all 14 queries'}", workload.only(
+                query
+            ) if query else workload
 
-    def scenario(name: str) -> Benchmark:
-        workload = (
-            chasebench(bench / name) if (bench / name).is_dir() else ontology(public / "ontologies" / name)
+        return build
+
+    def scenario(name: str, title: str | None = None) -> Work:
+        folder = bench / name
+        return lambda: (
+            title or name,
+            chasebench(folder) if folder.is_dir() else ontology(public / "ontologies" / name),
         )
-        return beside_no_magic(name, workload, 1.25)
 
-    def narrow(query: str) -> Benchmark:
-        return beside_no_magic(f"lubm, {query}", chasebench(bench / "lubm").only(query), None)
-
-    narrow_queries = ("q01", "q03", "q10")
+    narrow = {"q01": 0.1, "q03": 0.7, "q10": 0.3}
+    against_nemo: dict[str, tuple[Work, float]] = {
+        "lubm": (lubm(10**7), 0.6),
+        **{f"lubm-{q}": (lubm(10**7, q), narrow.get(q, 1)) for q in (f"q{i:02}" for i in range(1, 15))},
+        "deep200": (scenario("deep/200", "Deep200, all 20 queries"), 0.5),
+        "university-1m": (made("university", "University, {} facts", 10**6), 1),
+        "university-10m": (made("university", "University, {} facts", 10**7), 0.6),
+        "closure": (made("closure", "Transitive closure, {} pairs", 10**7), 0.35),
+        "same-generation": (made("same_generation", "Same generation, {} edges", 10**5), 0.4),
+    }
+    hard = {
+        "opengalen": scenario("opengalen", "OpenGALEN"),
+        "deep300": scenario("deep/300", "Deep300"),
+        "endless": made("endless", "Infinite chase, {} facts", 10**6),
+        "exchange": made("exchange", "Exchange with keys, {} facts", 10**6),
+        "merging": made("merging", "Merging {} nulls", 10**6),
+    }
+    throughput = {"merging": 0.6, "exchange": 0.6, "endless": 0.8, "lubm": 0.8, "closure": 1.1}
+    works = {name: found for name, (found, _) in against_nemo.items()} | hard
+    chain, buried = (
+        made("chain", "A chain of {} steps", 20_000),
+        made("buried_chain", "A chain within {} edges", 10**7),
+    )
+    sums, paths = (
+        made("sums", "A grouped sum, {} rows", 10**7),
+        made("paths", "Shortest paths, {} edges", 10**6),
+    )
     scenarios = "lubm deep/100 deep/200 deep/300 doctors adolena stock-exchange university vicodi opengalen"
+    no_magic: Maker = lambda workload: embedded(workload, "--no-magic", name="--no-magic")  # noqa: E731
+
+    def skew(name: str, title: str) -> Benchmark:
+        even = partial(on_spark, made(f"{name}_even", "", 10**7)()[1], name="no skew")
+        return _beside_other(made(f"{name}_skewed", title, 10**7), on_spark, even, 1.5)
+
+    def example_on(engine: Callable[..., Contender]) -> Callable[[], Contender]:
+        return partial(engine, EXAMPLE, "--header", name="the example")
+
+    def nemos_sums(workload: Workload) -> Contender:
+        return nemo(workload, (PEERS / "sums.rls").read_text().replace("LINES", str(_file(workload, "line"))))
+
+    def hand(name: str, table: str, *script: str) -> Maker:
+        return lambda workload: by_hand(name, *script, _file(workload, table))
+
+    def limited(workload: Workload, name: str = "embedded") -> Contender:
+        return embedded(workload, "--memory-limit", "4GB", name=name)
+
     return {
-        "example": example,
-        **{f"lubm-{q}": partial(lubm_query, 10**7, q, 1.0) for q in narrow_queries},
-        "lubm-all": lambda: beside_nemo(f"LUBM {count(10**7)}, all 14 queries", lubm(10**7), 3),
-        "deep200": lambda: beside_nemo("Deep200, all 20 queries", chasebench(bench / "deep" / "200"), 4),
-        "closure": closure,
-        "university": lambda: beside_nemo(f"University, {count(10**6)} facts", made("university", 10**6)),
-        "same-generation": lambda: beside_nemo(
-            f"Same generation, {count(10**5)} edges", made("same_generation", 10**5)
+        **{
+            f"nemo-{n}": partial(_pair, found, embedded, nemo, target)
+            for n, (found, target) in against_nemo.items()
+        },
+        **{
+            f"nemo-spark-{name}": partial(_pair, works[name], on_spark, nemo, None)
+            for name in ("lubm", "lubm-q01", "deep200", "university-1m", "closure")
+        },
+        "example": _example,
+        "chain": partial(_beside_other, chain, embedded, example_on(embedded), 5),
+        **{f"release-{name}": partial(_pair, found, embedded, released, 0.2) for name, found in hard.items()},
+        **{
+            f"spark-{n}": partial(_pair, works[n], on_spark, released, target)
+            for n, target in throughput.items()
+        },
+        "spark-chain": partial(_beside_other, chain, on_spark, example_on(on_spark), 6),
+        "spark-buried-chain": partial(_pair, buried, on_spark, embedded, None),
+        "spark-skew-join": partial(skew, "join", "A join, 30% of {} rows on one value"),
+        "spark-skew-key": partial(skew, "key", "An EGD, 30% of {} rows on one value"),
+        "numbers-sums-nemo": partial(_pair, sums, embedded, nemos_sums, 0.5),
+        "numbers-sums-duckdb": partial(
+            _pair, sums, embedded, hand("plain DuckDB", "line", "sums_duckdb.py"), 3
         ),
-        "exchange": lambda: alone(f"Exchange with keys, {count(10**6)} facts", made("exchange", 10**6)),
-        "merging": lambda: alone(f"Merging {count(10**6)} nulls", made("merging", 10**6)),
-        "forest": lambda: beside_no_magic(f"Forest, {count(10**6)} edges", made("forest", 10**6), 1 / 3),
-        "growth-lubm": lambda: beside_a_tenth(f"LUBM {count(10**7)}, all queries", lubm(10**7), lubm(10**6)),
-        "growth-endless": lambda: beside_a_tenth(
-            f"Infinite chase, {count(10**7)} facts", made("endless", 10**7), made("endless", 10**6)
+        "numbers-paths": partial(_pair, paths, embedded, hand("networkx", "road", "paths_networkx.py"), 1),
+        "numbers-spark-sums": partial(
+            _pair, sums, on_spark, hand("by hand", "line", "pyspark_by_hand.py", "sums"), 1.5
         ),
-        **{f"public-{name.replace('/', '')}": partial(scenario, name) for name in scenarios.split()},
-        **{f"narrow-{query}": partial(narrow, query) for query in narrow_queries},
-        **{f"large-{q}": partial(lubm_query, 10**8, q, 0.4) for q in narrow_queries},
+        "numbers-spark-paths": partial(
+            _pair, paths, on_spark, hand("by hand", "road", "pyspark_by_hand.py", "paths"), 1.5
+        ),
+        "magic-forest": partial(_pair, made("forest", "Forest, {} edges", 10**6), embedded, no_magic, 1 / 3),
+        **{
+            f"magic-{n.replace('/', '')}": partial(_pair, scenario(n), embedded, no_magic, 1.25)
+            for n in scenarios.split()
+        },
+        "large-lubm": partial(
+            _beside_other, lubm(10**8), limited, lambda: limited(lubm(10**7)()[1], "a tenth"), 12
+        ),
     }

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import random
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 PROGRAMS = Path(__file__).with_name("programs")
@@ -43,7 +45,8 @@ def generated(work: Path, generator: Callable[[random.Random, int], Iterable[Row
                 files[table].write(",".join(cells) + "\n")
 
     _once(folder, fill)
-    return Workload((PROGRAMS / f"{generator.__name__}.dlgp",), folder, expected=folder / "expected")
+    program = re.sub("^buried_|_even$|_skewed$", "", generator.__name__)
+    return Workload((PROGRAMS / f"{program}.dlgp",), folder, expected=folder / "expected")
 
 
 def chasebench(folder: Path) -> Workload:
@@ -155,3 +158,67 @@ def merging(rng: random.Random, nulls: int) -> Iterator[Row]:
             yield "expected/resolved", f"r{record}", f"e{group}"
     yield "entity", f"r{rng.randrange(tenth)}", "e0"
     yield "entity", f"r{tenth + rng.randrange(tenth)}", "e1"
+
+
+def chain(rng: random.Random, steps: int) -> Iterator[Row]:
+    nodes = ["first", *(f"n{rng.getrandbits(40):x}" for _ in range(steps - 1)), "last"]
+    yield from (("edge", source, target) for source, target in pairwise(nodes))
+    yield from (("expected/forward", node) for node in nodes[1:])
+    yield from (("expected/backward", node) for node in nodes[:-1])
+
+
+def buried_chain(rng: random.Random, edges: int) -> Iterator[Row]:
+    """A chain among many more edges that do not touch it."""
+    yield from chain(rng, max(2, edges // 5_000))
+    yield from (("edge", f"m{rng.randrange(edges)}", f"m{rng.randrange(edges)}") for _ in range(edges))
+
+
+def _keys(rng: random.Random, rows: int, share: float) -> Iterator[int]:
+    return (0 if rng.random() < share else 1 + rng.randrange(rows // 2) for _ in range(rows))
+
+
+def _join(rng: random.Random, rows: int, share: float) -> Iterator[Row]:
+    yield from (("customer", f"c{key}", f"r{key % 50}") for key in range(rows // 2 + 1))
+    for order, key in enumerate(_keys(rng, rows, share)):
+        yield "orders", f"o{order}", f"c{key}"
+        yield "expected/order_region", f"o{order}", f"r{key % 50}"
+
+
+def join_even(rng: random.Random, rows: int) -> Iterator[Row]:
+    return _join(rng, rows, 0)
+
+
+def join_skewed(rng: random.Random, rows: int) -> Iterator[Row]:
+    return _join(rng, rows, 0.3)
+
+
+def _keyed(rng: random.Random, rows: int, share: float) -> Iterator[Row]:
+    """Each customer has one region. One row in a hundred leaves it out, once another has given it."""
+    given = set()
+    for order, key in enumerate(_keys(rng, rows, share)):
+        unknown = key in given and rng.random() < 0.01
+        given.add(key)
+        yield "sale", f"o{order}", f"c{key}", "" if unknown else f"r{key % 50}"
+        if key % 50 == 1:
+            yield "expected/in_region", f"o{order}"
+
+
+def key_even(rng: random.Random, rows: int) -> Iterator[Row]:
+    return _keyed(rng, rows, 0)
+
+
+def key_skewed(rng: random.Random, rows: int) -> Iterator[Row]:
+    return _keyed(rng, rows, 0.3)
+
+
+def sums(rng: random.Random, lines: int) -> Iterator[Row]:
+    """Prices are quarters, so that the peers' floating-point sums are exact too."""
+    for line in range(lines):
+        price = f"{rng.randrange(1, 4000) / 4:.2f}"
+        yield "line", f"l{line}", f"c{rng.randrange(lines // 100 + 1)}", price, str(rng.randint(1, 20))
+
+
+def paths(rng: random.Random, edges: int) -> Iterator[Row]:
+    nodes = max(2, edges // 5)
+    for edge in range(edges):
+        yield "road", f"n{edge % nodes}", f"n{rng.randrange(nodes)}", str(rng.randint(1, 100))

@@ -4,7 +4,8 @@ import sys
 
 import pytest
 
-from benchmarks.contenders import Contender, digest, nemo
+from benchmarks.contenders import Contender, nemo
+from benchmarks.digests import digest, digest_files
 from benchmarks.figures import table_row
 from benchmarks.measure import Benchmark, compare, measure
 from benchmarks.workloads import Workload
@@ -34,6 +35,12 @@ def test_agreeing_contenders_are_still_held_to_the_expected_answers(tmp_path):
 def test_a_row_says_when_nothing_checked_its_answers(tmp_path, peer):
     row = table_row(compare(Benchmark("t", giving({"q": A}), peer), tmp_path, 1, 60))
     assert ("unchecked" in row) == (peer is None)
+
+
+def test_a_files_digest_is_that_of_its_rows(write):
+    assert digest_files([write("t.csv", 'X,Y\n"a,b",2.50\nc,007x\n')], header=True) == digest(
+        [["c", "007x"], ["a,b", "2.5"]]
+    )
 
 
 def test_nemo_gives_the_certain_answers(tmp_path):

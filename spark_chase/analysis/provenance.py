@@ -1,12 +1,16 @@
-"""Which source type the values of an answer column can come from."""
+"""Which source types the values of a position can come from."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
+from spark_chase.language.expressions import ANY, BOOLEAN, DATE, NUMBER, TEXT, computed_position
 from spark_chase.language.syntax import Body, Rule
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable
+
+_COMPUTED = (NUMBER, DATE, BOOLEAN, ANY, TEXT)
 
 
 class TypeFlow:
@@ -15,39 +19,92 @@ class TypeFlow:
     def __init__(
         self, rules: Sequence[Rule], facts: Iterable[Atom], tables: Mapping[str, Sequence[str | None]]
     ) -> None:
-        sources = {(p, i): kind for p, kinds in tables.items() for i, kind in enumerate(kinds)}
-        self._types = sorted({kind for kind in sources.values() if kind})
-        if not self._types:
-            return
-        self._moves: dict[Position, list[tuple[Rule, Variable]]] = {}
-        for rule in rules:
-            for variable in rule.frontier:
-                for position in rule.body.positions[variable]:
-                    self._moves.setdefault(position, []).append((rule, variable))
-        written = {
-            (atom.predicate, index)
-            for atom in [*facts, *(atom for rule in rules for atom in rule.head)]
-            for index, term in enumerate(atom.terms)
-            if isinstance(term, Constant)
-        }
-        self._only: dict[str, set[Position]] = {}
-        for kind in self._types:
-            typed = self._spread({p for p, k in sources.items() if k == kind}, any)
-            # A joined value has to come from every side, so one pure side keeps it pure.
-            self._only[kind] = typed - self._spread(
-                written | {p for p, k in sources.items() if k != kind}, all
-            )
+        self._rules = rules
+        self._facts = facts
+        self._sources = {(p, i): kind for p, kinds in tables.items() for i, kind in enumerate(kinds)}
+        self._types = sorted({kind for kind in self._sources.values() if kind})
 
-    def _spread(self, positions: set[Position], enough: Callable[[Iterable[Any]], bool]) -> set[Position]:
-        pending = list(positions)
+    def _moves(self, picks: bool) -> dict[Position, list[tuple[list[Position], list[Position]]]]:
+        """With `picks`, a minimum or a maximum is one of the values that it is taken of."""
+        moves: dict[Position, list[tuple[list[Position], list[Position]]]] = {}
+        for rule in self._rules:
+            picked = {
+                v: a.terms[0] for v, a in rule.body.aggregates if picks and a.function in ("min", "max")
+            }
+            for variable in rule.frontier:
+                sources = rule.body.positions[picked.get(variable, variable)]  # type: ignore[index]
+                for position in sources:
+                    moves.setdefault(position, []).append((sources, rule.head_positions[variable]))
+        return moves
+
+    @cached_property
+    def _typed_moves(self) -> dict[Position, list[tuple[list[Position], list[Position]]]]:
+        return self._moves(picks=True)
+
+    def _spread(
+        self, positions: set[Position], enough: Callable[[Iterable[Any]], bool], picks: bool = True
+    ) -> set[Position]:
+        pending, moves = list(positions), self._typed_moves if picks else self._moves(picks=False)
         while pending:
-            for rule, variable in self._moves.get(pending.pop(), ()):
-                if enough(p in positions for p in rule.body.positions[variable]):
-                    new = set(rule.head_positions[variable]) - positions
+            for sources, targets in moves.get(pending.pop(), ()):
+                if enough(p in positions for p in sources):
+                    new = set(targets) - positions
                     positions |= new
                     pending += new
         return positions
 
+    @cached_property
+    def _reached(self) -> dict[str, set[Position]]:
+        return {
+            kind: self._spread({p for p, k in self._sources.items() if k == kind}, any)
+            for kind in self._types
+        }
+
+    @cached_property
+    def _only(self) -> dict[str, set[Position]]:
+        written = {
+            (atom.predicate, index)
+            for atom in (
+                [*self._facts, *(atom for rule in self._rules for atom in rule.head)] if self._types else ()
+            )
+            for index, term in enumerate(atom.terms)
+            if isinstance(term, Constant)
+        } | set(map(computed_position, _COMPUTED))
+        # A joined value has to come from every side, so one pure side keeps it pure.
+        return {
+            kind: reached - self._spread(written | {p for p, k in self._sources.items() if k != kind}, all)
+            for kind, reached in self._reached.items()
+        }
+
+    @cached_property
+    def _unwritten(self) -> set[Position]:
+        return self._spread({*self._sources, *map(computed_position, _COMPUTED)}, any)
+
+    @cached_property
+    def _computed(self) -> dict[str, set[Position]]:
+        computes = any(rule.body.bindings for rule in self._rules)
+        starts = {kind: {computed_position(kind)} for kind in _COMPUTED}
+        return {
+            kind: self._spread(start, any, picks=False) if computes else start
+            for kind, start in starts.items()
+        }
+
+    def types_at(self, position: Position) -> list[str]:
+        return [kind for kind in self._types if position in self._reached[kind]]
+
+    def pure_type(self, position: Position) -> str | None:
+        return next((kind for kind in self._types if position in self._only[kind]), None)
+
+    def has_other_than_constants(self, position: Position) -> bool:
+        """Whether a table or a computation can feed it, and not only the program's constants."""
+        return position in self._unwritten
+
     def type_of(self, term: Term, body: Body) -> str | None:
         positions = body.positions[term] if isinstance(term, Variable) else []
-        return next((kind for p in positions for kind in self._types if p in self._only[kind]), None)
+        return next(filter(None, map(self.pure_type, positions)), None)
+
+    def computed_kind(self, term: Term, body: Body) -> str | None:
+        """The kind of the computed values that the term can hold, unless texts are among them."""
+        positions = body.positions[term] if isinstance(term, Variable) else []
+        kinds = [kind for kind, reached in self._computed.items() if not reached.isdisjoint(positions)]
+        return kinds[0] if kinds and TEXT not in kinds else None

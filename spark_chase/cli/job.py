@@ -9,6 +9,7 @@ from spark_chase.limits import Limits
 from spark_chase.sources.source import Source
 
 ENGINES = ("auto", "embedded", "spark")
+FOR_ALL_TABLES = ("header", "encoding", "missing", "decimal_mark", "thousands_separator", "date_format")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +19,7 @@ class Job:
     data: Sequence[str] = ()
     tables: Sequence[tuple[str, Source]] = ()
     defaults: Source = field(default_factory=Source)
-    """The header and encoding of the files in `data`."""
+    """The settings of the files in `data`."""
     queries: Sequence[str] | None = None
     magic: bool = True
     selection: str = "auto"

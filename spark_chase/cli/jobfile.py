@@ -17,6 +17,7 @@ from spark_chase.files.locations import Location, is_uri
 from spark_chase.files.text import decode, read_bytes
 from spark_chase.language.names import suggestion
 from spark_chase.limits import Limits
+from spark_chase.sources.readings import readings_of
 from spark_chase.sources.source import Source
 
 if sys.version_info >= (3, 11):
@@ -119,7 +120,7 @@ def read_job(file: Location) -> Job:
         raise DataError(f"{file} is not valid TOML: {error}", hint=hint) from None
     if top.take("version", int, JOB_VERSION) != JOB_VERSION:
         raise top.error("version", f"is not {JOB_VERSION}", "the file is for a later release of spark-chase")
-    defaults = Source(header=top.take("header", bool), encoding=top.take("encoding", str))
+    defaults = _shared_settings(top, Source())
     output, limits, tables = top.section("output"), top.section("limits"), top.section("tables")
     job = Job(
         command=top.take("command", str, "query", ("query", "check", "materialize")),
@@ -156,20 +157,32 @@ def read_job(file: Location) -> Job:
     return job
 
 
+def _shared_settings(section: _Section, defaults: Source) -> Source:
+    """Those that a job gives for all its tables, and a table for itself."""
+    texts = ("encoding", "decimal_mark", "thousands_separator", "date_format")
+    missing = section.many("missing")
+    source = Source(
+        header=section.take("header", bool, defaults.header),
+        missing=defaults.missing if missing is None else missing,
+        **{key: section.take(key, str, getattr(defaults, key)) for key in texts},
+    )
+    readings_of(source)
+    return source
+
+
 def _source(tables: _Section, name: str, defaults: Source) -> Source:
     if isinstance(tables.values[name], str):
         return replace(defaults, path=tables.path(name))
     section = tables.section(name)
-    source = Source(
+    source = replace(
+        _shared_settings(section, defaults),
         path=section.path("path"),
         table=section.take("table", str),
         format=(section.take("format", str) or "").lower() or None,
         options=section.section("options").properties(),
         columns=section.many("columns", (str, int)),
         types=section.many("types"),
-        header=section.take("header", bool, defaults.header),
         delimiter=section.take("delimiter", str),
-        encoding=section.take("encoding", str, defaults.encoding),
         skip=section.take("skip", int, 0),
         quote=section.take("quote", str),
         escape=section.take("escape", str),
@@ -178,7 +191,6 @@ def _source(tables: _Section, name: str, defaults: Source) -> Source:
         skip_footer=section.take("skip_footer", int),
         sheet=section.take("sheet", int if type(section.values.get("sheet")) is int else str),
         empty_strings=section.take("empty_strings", bool),
-        missing=section.many("missing") or defaults.missing,
         stated=frozenset(section.values),
     )
     section.finish()

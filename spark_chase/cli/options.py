@@ -9,9 +9,10 @@ from typing import Any
 import click
 
 from spark_chase.analysis.freezing import SELECTIONS
-from spark_chase.cli.job import ENGINES, Job
+from spark_chase.cli.job import ENGINES, FOR_ALL_TABLES, Job
 from spark_chase.engines.writing import OUTPUT_FORMATS
 from spark_chase.limits import Limits
+from spark_chase.sources.readings import readings_of
 from spark_chase.sources.source import Source, named_source
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -59,6 +60,10 @@ data = _all(
         help="A path, URI or table:NAME.",
     ),
     click.option("--header/--no-header", default=None, help="Whether CSV files start with a header row."),
+    click.option("--missing", metavar="TEXT", multiple=True, help="A text that means unknown. Repeatable."),
+    click.option("--decimal-mark", metavar="MARK", help="Of numbers in text columns: . or ,"),
+    click.option("--thousands-separator", metavar="MARK", help="Of numbers in text columns."),
+    click.option("--date-format", metavar="FORMAT", help="Of dates in text columns, as in %d/%m/%Y."),
 )
 logs = _all(
     click.option("--quiet", "-q", is_flag=True, help="Show no progress."),
@@ -116,7 +121,8 @@ def output(required: bool = False) -> Decorator:
 
 
 def job_from(command: str, flags: dict[str, Any]) -> Job:
-    defaults = Source(header=flags.pop("header", None), encoding=flags.pop("encoding"))
+    defaults = Source(**{key: flags.pop(key) for key in FOR_ALL_TABLES if key in flags})
+    readings_of(defaults)
     limits = {limit.name: flags.pop(f"max_{limit.name}", None) for limit in fields(Limits)}
     return Job(
         command=command,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Container, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import fields
 from functools import cached_property
@@ -14,18 +14,20 @@ from spark_chase.chase.engine import Rows, union
 from spark_chase.chase.sql import columns, one_of_sql
 from spark_chase.engines.backend import Backend, Setting
 from spark_chase.engines.casts import BAD_CAST
+from spark_chase.engines.cleaning import cleaned_sql
 from spark_chase.engines.opening import Opener
 from spark_chase.engines.pieces import DelimitedPiece, Table, arranged, is_plain, numbered
 from spark_chase.errors import DataError, first_line
 from spark_chase.files.locations import locate
 from spark_chase.language.names import PredicateNames, local_name, shown_name
 from spark_chase.language.syntax import OVERLOAD, Fact, Origin, Program
-from spark_chase.language.terms import Constant
+from spark_chase.language.terms import Constant, Position
 from spark_chase.language.values import encode, unknown
 from spark_chase.rewriting.clauses import TRUE
 from spark_chase.rewriting.pushdown import Wanted
 from spark_chase.sources.columns import OtherArity, Target
 from spark_chase.sources.layout import Layout
+from spark_chase.sources.readings import Reading
 from spark_chase.sources.source import Source
 
 OWN_SCAN_BYTES = 64 << 20
@@ -57,6 +59,7 @@ class Catalog:
         self._facts: dict[str, dict[tuple[str, ...], Origin | None]] = {}
         self.sizes: dict[str, int | None] = {}
         self.arities: Mapping[str, int] = {}
+        self.readings: Mapping[Position, Reading] = {}
 
     def open(self, predicates: Set[str]) -> dict[str, int | None]:
         """Open the sources of these predicates, and estimate their rows."""
@@ -100,12 +103,12 @@ class Catalog:
             self.sizes[predicate] = None if size is None else size + len(facts)
         self.arities = {**program.arities, TRUE.predicate: 0}
 
-    def types(self) -> dict[str, list[str | None]]:
+    def types(self, predicates: Container[str]) -> dict[str, list[str | None]]:
         """The type of each column, where all of a predicate's sources agree on one."""
         return {
             predicate: [kinds[0] if len(set(kinds)) == 1 else None for kinds in zip(*table.types)]
             for predicate, table in self._tables.items()
-            if predicate in self.sizes
+            if predicate in predicates
         }
 
     @property
@@ -115,10 +118,38 @@ class Catalog:
     def origin(self, predicate: str, values: tuple[str, ...]) -> Origin | str:
         """The statement or the table that a stored fact comes from."""
         stated = self._facts.get(predicate, {}).get(values)
-        return stated or " or ".join(map(str, self.sources[predicate]))
+        written = next(
+            iter(self._facts.get(predicate, {}).values()), None
+        )  # A reading has changed its values.
+        return stated or " or ".join(map(str, self.sources.get(predicate, ()))) or written or predicate
+
+    def column_name(self, predicate: str, index: int) -> str:
+        names = self._tables[predicate].names
+        return f"the column {names[index] if names else index + 1} of {self.sources[predicate][-1]}"
+
+    def as_written(self, predicate: str, indices: Sequence[int]) -> Rows:
+        """Some columns of a predicate's tables, before any reading."""
+        rows = self._scan({predicate: 0}, {}, facts={}).padded(max(indices) + 1)
+        return rows.select([f"c{index}" for index in indices])
 
     def scan(self, tags: Mapping[str, int], wanted: Mapping[str, Wanted]) -> Rows:
         wanted = {**wanted, **{p: _HOLDS for p in tags if p in self._tables and not self.arities[p]}}
+        cleaned = tags.keys() & {predicate for predicate, _ in self.readings}
+        parts = [self._scan({p: tag for p, tag in tags.items() if p not in cleaned}, wanted, self._facts)]
+        for predicate in sorted(cleaned):
+            names = columns(self.arities[predicate])
+            rows = self._scan({predicate: tags[predicate]}, {}, self._facts).padded(len(names))
+            parts.append(
+                rows.select([cleaned_sql(c, self.readings.get((predicate, i))) for i, c in enumerate(names)])
+            )
+        return union(parts).padded(max(self.arities[predicate] for predicate in tags))
+
+    def _scan(
+        self,
+        tags: Mapping[str, int],
+        wanted: Mapping[str, Wanted],
+        facts: Mapping[str, Iterable[tuple[str, ...]]],
+    ) -> Rows:
         filters = {
             tags[p]: {i: {*map(encode, texts)} for i, texts in wanted[p].items()} for p in tags if p in wanted
         }
@@ -127,7 +158,7 @@ class Catalog:
         parts = []
         for predicate, tag in tags.items():
             table = self._tables.get(predicate) or Table()
-            inline += [(tag, values) for values in self._facts.get(predicate, ())]
+            inline += [(tag, values) for values in facts.get(predicate, ())]
             tests = filters.get(tag, {}).items()
             inline += [
                 (tag, row) for row in table.rows if not tests or any(row[i] in values for i, values in tests)
@@ -158,7 +189,7 @@ class Catalog:
             parts.append(_filtered(self._scan_delimited(found), [tag for tag, _ in found], filters))
         if inline or not parts:
             parts.append(self._engine.literal(inline))
-        return union(parts).padded(max(self.arities[predicate] for predicate in tags))
+        return union(parts)
 
     def _scan_delimited(self, pieces: Sequence[tuple[int, DelimitedPiece]]) -> Rows:
         tag, first = pieces[0]

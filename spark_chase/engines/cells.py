@@ -9,7 +9,9 @@ from spark_chase.chase.engine import Rows
 from spark_chase.chase.sql import columns, digest_sql, encode_sql, one_of_sql, text_sql
 from spark_chase.engines.backend import Reader
 from spark_chase.engines.casts import cast_sql
+from spark_chase.engines.cleaning import cleaned_sql
 from spark_chase.language.values import MOVABLE, NULL, STORED, UNKNOWN, encode, unknown
+from spark_chase.sources.readings import Reading
 
 MARKED = f"{NULL}r"
 """Starts a written null that carries the mark of the run that made it."""
@@ -27,12 +29,16 @@ class Spelling:
     """For the nulls of a model that have none. With `None` they keep their names, as a first-edition run expects."""
     casts: tuple[tuple[str | None, str | None, str], ...] = ()
     """The type that each column has, the type that it is to get, and who asks for that."""
+    readings: tuple[Reading | None, ...] = ()
+    """How each column is written, where a setting says so and it is to be cast."""
 
     def values(self, cells: Rows, reader: Reader) -> Rows:
         """An unknown value is named after its table, column and row. Equal rows share it, which changes no answer."""
         names = columns(cells.width)
         if self.missing:
             cells = cells.select([f"if({one_of_sql(c, self.missing)}, null, {c})" for c in names])
+        if any(self.readings):
+            cells = cells.select([*map(cleaned_sql, names, self.readings)])
         if self.casts:
             cells = cells.select(
                 [

@@ -24,10 +24,11 @@ from spark_chase.sources.listing import DataFile, data_files, format_of, is_delt
 from spark_chase.sources.options import filtered, require_fitting_keys, with_options
 from spark_chase.sources.parquet import read_footer
 from spark_chase.sources.picking import pick_columns, pick_delimited
+from spark_chase.sources.readings import readings_of
 from spark_chase.sources.records import lines_of
 from spark_chase.sources.reports import Reports
 from spark_chase.sources.source import FORMATS, Source
-from spark_chase.sources.types import named_type, unsupported
+from spark_chase.sources.types import TIMESTAMPS, is_number, named_type, unsupported
 
 INLINE_FILE_BYTES = 256 << 10
 """The driver opens each delimited file to learn its layout, so it may as well finish a small one."""
@@ -118,7 +119,17 @@ class Opener:
                 )
             wanted = [named_type(kind, source) for kind in source.types]
             wishes = [f"{written} in {source}" for written in source.types]
-            spelling, kinds = replace(spelling, casts=tuple(zip(kinds, wanted, wishes))), wanted
+            numbers, dates = readings_of(source)
+            stated = [
+                numbers if is_number(k) else dates if k in ("date", *TIMESTAMPS) else () for k in wanted
+            ]
+            readings = tuple(
+                found[0] if len(found) == 1 and not before else None for found, before in zip(stated, kinds)
+            )
+            spelling, kinds = (
+                replace(spelling, casts=tuple(zip(kinds, wanted, wishes)), readings=readings),
+                wanted,
+            )
         opened.table.types.append(kinds)
         return spelling
 
@@ -139,6 +150,8 @@ class Opener:
             if rows == []:
                 continue
             spelling = self._spelling(opened, layout.spelled, file.location, [None] * len(slots))
+            if layout.header:
+                table.names = [layout.names[layout.chosen[s]] if isinstance(s, int) else s for s in slots]
             if rows:
                 self._room -= unpacked
                 table.rows += [spelling.values_of(row, target.predicate) for row in rows]
@@ -240,7 +253,7 @@ class Opener:
         """`own` names the columns of all frames together. `names` gives the table's, where it states them."""
         source = opened.source
         picks = pick_columns(own, [f for _, files in frames for f in files], source, opened.target, names)
-        model = is_model(picks.names, source)
+        model, opened.table.names = is_model(picks.names, source), picks.names
         for frame, files in frames:
             chosen, slots = picks.within([column.name for column in frame.columns], files)
             for column in (frame.columns[index] for index in chosen):

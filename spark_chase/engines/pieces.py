@@ -90,6 +90,8 @@ class Table:
     """The types of each piece's columns."""
     files: list[list[DataFile]] = field(default_factory=list)
     """For each source."""
+    names: Sequence[str] = ()
+    """Of the columns, where a source has them."""
     read_once: bool = False
     exact_types: bool = True
     """False if a value may not fit its column's type, as with nanoseconds."""

@@ -17,6 +17,7 @@ from spark_chase.chase.checkpoint import Checkpoint
 from spark_chase.chase.merging import MustMerge
 from spark_chase.engines.backend import Opening, Setting
 from spark_chase.engines.catalog import Catalog
+from spark_chase.engines.columns import Columns
 from spark_chase.errors import DataError, InconsistentError, LimitError, SparkChaseError
 from spark_chase.language.loader import without_collections
 from spark_chase.language.printer import to_dlgp
@@ -80,16 +81,16 @@ class Run:
             self.seconds[stage] = self.seconds.get(stage, 0) + time.monotonic() - start
 
     def _chase(self) -> Chase:
-        request, first = self._request, True
+        request, first, columns = self._request, True, Columns(self.catalog, self.backend.engine)
         while True:
             try:
                 with self._timing("planning"), without_collections():
-                    plan = make_plan(self.lowered, request, self.catalog.open)
+                    plan = make_plan(self.lowered, request, self.catalog.open, columns.fitted)
                     needed = self.lowered.arities.keys() if request.model else needed_predicates(plan.program)
                     self.catalog.select(plan.program, needed)
                     if first:
                         warn_of_empty_predicates(self.lowered, plan.source, self.catalog.sources.keys())
-                        warn_of_decimal_scales(self.catalog.types(), plan.source)
+                        warn_of_decimal_scales(self.catalog.types(needed), plan.source)
                         first = False
                     if self.checkpoint:
                         self.checkpoint.begin(request, self._fingerprint)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from spark_chase.chase.engine import Rows
-from spark_chase.chase.sql import columns, decode_sql
+from spark_chase.chase.sql import columns, decode_sql, matches_sql
 from spark_chase.engines.backend import Backend
 from spark_chase.engines.cells import written_sql
 from spark_chase.errors import SparkChaseError
+from spark_chase.language.expressions import NUMBER
 from spark_chase.sources.columns import Column
 from spark_chase.sources.types import decimal_digits, value_of
 
@@ -21,6 +23,13 @@ _ARROW |= {
     "float": "float",
     "double": "double",
     "binary": "binary",
+}
+_DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_FORMS = {
+    NUMBER: r"\A-?(0|[1-9][0-9]*)(\.[0-9]+)?\z",
+    "date": rf"\A{_DAY}\z",
+    "timestamp_ntz": rf"\A{_DAY} [0-9]{{2}}:[0-9]{{2}}:[0-9]{{2}}(\.[0-9]{{1,6}})?\z",
+    "boolean": r"\A(true|false)\z",
 }
 
 
@@ -63,6 +72,32 @@ class ResultTable:
         return replace(
             self, types=tuple(kind if fit == "yes" else None for kind, fit in zip(self.types, fits))
         )
+
+    def with_computed_types(self, kinds: Sequence[str | None]) -> ResultTable:
+        """A column that holds computed values gets the narrowest type that holds them all exactly."""
+        open_ = [i for i, kind in enumerate(kinds) if kind and not self.types[i]]
+        if not open_:
+            return self
+        tests = []
+        for i in open_:
+            cases = [
+                f"when {matches_sql(f'c{i}', pattern)} then '{kind}'" for kind, pattern in _FORMS.items()
+            ]
+            form = f"case {' '.join(cases)} else 'text' end"
+            point = f"instr(c{i} || '.', '.')"
+            tests += [f"min({form})", f"max({form})", f"cast(max({point} - 1) as string)"]
+            tests.append(f"cast(max(greatest(0, length(c{i}) - {point})) as string)")
+        found = self.backend.engine.collect(self.texts().grouped(0, tests))
+        types = list(self.types)
+        for number, i in enumerate(open_):
+            least, most, whole, places = (
+                found[0][1][4 * number : 4 * number + 4] if found else (kinds[i], kinds[i], "0", "0")
+            )
+            if least == most == NUMBER and int(whole) + int(places) <= 38:
+                types[i] = "bigint" if places == "0" and int(whole) <= 18 else f"decimal(38,{places})"
+            elif least == most and least in ("date", "boolean", "timestamp_ntz"):
+                types[i] = least
+        return replace(self, types=tuple(types))
 
     def head(self, count: int | None) -> list[tuple[str, ...]]:
         """The first rows in the order of their texts."""

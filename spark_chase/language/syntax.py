@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from spark_chase.errors import Place
 from spark_chase.language.expressions import Aggregate, Binding, Check
@@ -165,6 +166,12 @@ class Query:
     origin: Origin
 
 
+class Shown(NamedTuple):
+    name: str
+    places: tuple[int, ...]
+    """The arguments to show, in their order."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Program:
     """Facts, rules, constraints and queries. Make one with `load` or `parse`."""
@@ -178,6 +185,8 @@ class Program:
     prefixes: Mapping[str, str] = field(default_factory=dict)
     base: str | None = None
     plan_comment: str | None = None
+    shown: Mapping[str, Shown | None] = field(default_factory=dict)
+    """The predicates that the user did not write: how a proof shows each, or `None` if it does not."""
 
     def statements_with_bodies(self) -> Iterator[Rule | Constraint | Query]:
         yield from self.rules

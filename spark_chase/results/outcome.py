@@ -98,12 +98,17 @@ class Outcome:
         )
         source = self._chase.plan.source
         flow = TypeFlow(
-            source.rules, (a for fact in source.facts for a in fact.atoms), self._run.catalog.types()
+            source.rules,
+            (a for fact in source.facts for a in fact.atoms),
+            self._run.catalog.types(self._run.catalog.sizes),
         )
         answers = {}
         for (goal, query), table in zip(queries, tables):
             if query.columns:
                 table = self._typed(table, tuple(flow.type_of(term, query.body) for term in query.terms))
+                table = table.with_computed_types(
+                    [flow.computed_kind(term, query.body) for term in query.terms]
+                )
             complete, reason = verdict_on(self._chase, goal)
             answers[query.name] = Answer(query.name, complete, reason, self._instance.size(goal.name), table)
         return Answers(answers, lambda: report_of(self._run))
@@ -126,6 +131,7 @@ class Outcome:
         wanted = [
             (predicate, predicate, model_columns(arity))
             for predicate, arity in self._run.program.arities.items()
+            if predicate not in self._run.program.shown
         ]
         tables = self._tables(wanted, spelled=True)
         return Model({table.name: table for table in tables}, lambda: report_of(self._run), doubt is None)

@@ -81,13 +81,20 @@ Sizes = Callable[[Set[str]], Mapping[str, int | None]]
 """Gives the estimated rows of those predicates that have tables."""
 
 
-def make_plan(program: Program, request: Request, sizes: Sizes = lambda _: {}) -> Plan:
+def make_plan(
+    program: Program,
+    request: Request,
+    sizes: Sizes = lambda _: {},
+    fitted: Callable[[Program], Program] = lambda p: p,
+) -> Plan:
+    """`fitted` adapts the relevant part of the program to the columns of its tables."""
     carried = carried_plan(program) if request.selection == "auto" and not request.model else None
     check_negation(program)
     source = _narrowed(carried.program if carried else program, request)
+    source = fitted(source) if request.edition > 1 else source
     merging = _merging_egds(source) | request.merging
     if carried and carried.merging != merging:
-        return make_plan(replace(program, plan_comment=None), request, sizes)
+        return make_plan(replace(program, plan_comment=None), request, sizes, fitted)
 
     lower = set(source.rules if request.model else _merge_rules(source, merging))
     upper = Freezing([rule for rule in source.rules if rule not in lower], request.selection)

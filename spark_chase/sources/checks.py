@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence, Set
 
 from spark_chase.errors import warn
+from spark_chase.language.expressions import NUMBER, computed_position
 from spark_chase.language.names import suggestion
 from spark_chase.language.syntax import Program
 
@@ -15,12 +16,13 @@ def warn_of_empty_predicates(program: Program, used: Program, stored: Set[str]) 
     """`used` is the part of the program that the run needs."""
     defined = {*stored, *(a.predicate for f in program.facts for a in f.atoms)}
     defined |= {atom.predicate for rule in program.rules for atom in rule.head}
+    defined |= program.shown.keys() | used.shown.keys()
     asked = {p: None for query in used.queries for p in query.body.predicates if p not in defined}
     others = {p: None for s in used.statements_with_bodies() for p in s.body.predicates if p not in defined}
     rest = [predicate for predicate in others if predicate not in asked]
     for predicate in [*asked, *rest[:MAX_LISTED]]:
         near = suggestion(predicate, defined)
-        place = program.first_use[predicate]
+        place = program.first_use.get(predicate)
         warn(
             f"{place}: {predicate} has neither facts nor rules, so it is empty"
             + (f"; {near}" if near else "")
@@ -31,9 +33,17 @@ def warn_of_empty_predicates(program: Program, used: Program, stored: Set[str]) 
 
 def warn_of_decimal_scales(types: Mapping[str, Sequence[str | None]], program: Program) -> None:
     """Equal numbers of different scales are different constants, so a join between them finds nothing."""
+    computed = {
+        position
+        for rule in (program.rules if types else ())
+        for binding in rule.body.bindings
+        if binding.position == computed_position(NUMBER)
+        for position in rule.head_positions.get(binding.variable, ())
+    }
     for statement in program.statements_with_bodies() if types else ():
         for variable, positions in statement.body.positions.items():
             kinds = {types[p][i] for p, i in positions if i < len(types.get(p, ()))}
+            kinds |= {"a computed number"} if not computed.isdisjoint(positions) else set()
             scales = {_scale(kind) for kind in kinds if kind}
             if len(scales - {None}) > 1:
                 warn(
@@ -45,4 +55,4 @@ def warn_of_decimal_scales(types: Mapping[str, Sequence[str | None]], program: P
 def _scale(kind: str) -> str | None:
     if kind.startswith("decimal"):
         return kind.rstrip(")").rpartition(",")[2]
-    return "0" if kind.endswith("int") else "any" if kind in ("float", "double") else None
+    return "0" if kind.endswith(("int", "number")) else "any" if kind in ("float", "double") else None

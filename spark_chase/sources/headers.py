@@ -13,7 +13,7 @@ from spark_chase.sources.source import Source
 
 _NUMBER_OR_DATE = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?|\d{4}-\d\d-\d\d.*|\d\d?/\d\d?/\d{4}")
 _QUANTITY = re.compile(r"[-+($€£¥ ]*\d[\d\s.,'/:TZ+-]*[%)$€£ ]*")
-_NO_VALUE = re.compile(r"(?i)|n/?a|nan|null|none|nil|unknown|missing|tbd|[-–—?.]+|#.*|\\N")
+NO_VALUE = re.compile(r"(?i)|n/?a|nan|null|none|nil|unknown|missing|tbd|[-–—?.]+|#.*|\\N")
 _COMMENT = re.compile(r'"?(#|//|--\s)')
 _COLUMN_WORDS = frozenset(
     """id key code name label title type kind class category status value amount price cost quantity qty count
@@ -85,7 +85,7 @@ def _unclear(name: object, record: Record) -> DataError:
 
 
 def _holds_quantities(rows: Sequence[Record], index: int) -> bool:
-    cells = [r.cells[index] for r in rows if index < len(r.cells) and not _NO_VALUE.fullmatch(r.cells[index])]
+    cells = [r.cells[index] for r in rows if index < len(r.cells) and not NO_VALUE.fullmatch(r.cells[index])]
     return bool(cells) and all(map(_QUANTITY.fullmatch, cells))
 
 
@@ -108,7 +108,7 @@ def header_rows(name: object, sample: Sequence[Record], source: Source) -> int:
         return source.header_rows or 1
     first, second, rest = sample[0], sample[1], sample[2:]
     typed = [second.cells[i] for i in range(len(second.cells)) if _holds_quantities(rest, i)]
-    named = [cell for cell in typed if not _NO_VALUE.fullmatch(cell) and not re.match(r"\W*\d", cell)]
+    named = [cell for cell in typed if not NO_VALUE.fullmatch(cell) and not re.match(r"\W*\d", cell)]
     used = [cell for i, cell in enumerate(first.cells) if cell or second.cells[i]]
     spans = "" in used[1:] or len(set(used)) < len(used)
     looks_named = bool(named) and not any(map(_QUANTITY.fullmatch, typed))
@@ -155,7 +155,7 @@ def check_header(name: object, first: Record, rest: Sequence[Record], source: So
         not words.isdisjoint(_COLUMN_WORDS | target.words)
         or any(isinstance(column, str) for column in source.columns or ())
         or any(
-            not _NO_VALUE.fullmatch(cell)
+            not NO_VALUE.fullmatch(cell)
             and not re.search(r"\d", cell)
             and all(re.search(r"\d|^$", c) for c in seen)
             for cell, seen in zip(first.cells, below)

@@ -50,6 +50,9 @@ class Source:
     empty_strings: bool | None = None
     trim: bool = True
     missing: tuple[str, ...] = ()
+    decimal_mark: str | None = None
+    thousands_separator: str | None = None
+    date_format: str | None = None
     stated: frozenset[str] = frozenset()
     """The keys that the job file gives for this very table."""
 

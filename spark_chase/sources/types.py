@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from datetime import date, datetime, time, timezone
+from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 
 from spark_chase.errors import DataError
+from spark_chase.language.values import DATE_FORM, NUMBER_FORM
 
 INTEGERS = ("tinyint", "smallint", "int", "bigint")
 FLOATS = ("float", "double")
@@ -15,6 +16,7 @@ TIMESTAMPS = ("timestamp", "timestamp_ntz")
 _PLAIN = (*INTEGERS, *FLOATS, *TIMESTAMPS, "date", "boolean", "binary")
 _ALIASES = {"byte": "tinyint", "short": "smallint", "integer": "int", "long": "bigint", "real": "float"}
 _ALIASES |= {"timestamp_ltz": "timestamp"}
+_MOMENT = r"^(.{10})(?:.(..):(..):?([0-9]*)\.?([0-9]*) ?([+-]?)([0-9]{0,2}):?([0-9]*))?"
 
 
 def decimal_digits(kind: str | None) -> tuple[int, int] | None:
@@ -96,3 +98,43 @@ def value_of(text: str, kind: str | None) -> object:
         if kind == "date":
             return date.fromisoformat(text)
     return text
+
+
+def spelled(kind: str, text: str) -> str | None:
+    """The text that a column of this type has for the value of a constant, if it can hold that value.
+
+    >>> spelled("double", "0"), spelled("double", "1e10"), spelled("decimal(9,2)", "1.5"), spelled("int", "2.5")
+    ('0.0', '1.0E10', '1.50', None)
+    >>> spelled("timestamp", "2024-03-01T12:00:00+01:00"), spelled("date", "2024-03-01T00:00")
+    ('2024-03-01 11:00:00', '2024-03-01')
+    """
+    if kind in FLOATS and (infinite := re.fullmatch(r"\+?(-?)(?:Infinity|INF|[iI]nf)", text)):
+        return f"{infinite[1]}Infinity"
+    if (
+        is_number(kind)
+        and re.fullmatch(NUMBER_FORM, text)
+        and abs((number := Decimal(text)).adjusted()) < 400
+    ):
+        return _number_text(number, kind)
+    if (kind == "date" or kind in TIMESTAMPS) and re.fullmatch(DATE_FORM, text):
+        day, hour, minute, second, fraction, sign, hours, minutes = re.findall(_MOMENT, text)[0]
+        with suppress(ValueError, OverflowError):
+            zone = timedelta(hours=int(hours or 0), minutes=int(minutes or 0)) * (-1 if sign == "-" else 1)
+            moment = datetime.fromisoformat(f"{day} {hour or '00'}:{minute or '00'}:{second or '00'}") - zone
+            written = f"{moment}.{fraction}".rstrip("0").removesuffix(".")
+            return written if kind != "date" else written[:10] if written.endswith(" 00:00:00") else None
+    return None
+
+
+def _number_text(number: Decimal, kind: str) -> str | None:
+    sign, whole, fraction = "-" * (number < 0), *f"{number.copy_abs():f}.".split(".")[:2]
+    fraction = fraction.rstrip("0")
+    if kind not in FLOATS:
+        _, scale = decimal_digits(kind) or (0, 0)
+        return (
+            sign + whole + f".{fraction.ljust(scale, '0')}" * bool(scale) if len(fraction) <= scale else None
+        )
+    if not number or Decimal("0.001") <= number.copy_abs() < 10**7:
+        return f"{sign}{whole}.{fraction or '0'}"
+    digits = (whole + fraction).strip("0")
+    return f"{sign}{digits[0]}.{digits[1:] or '0'}E{number.adjusted()}"

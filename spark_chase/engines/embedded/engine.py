@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, contextmanager
 
 from spark_chase.chase.checkpoint import new_part_name
-from spark_chase.chase.engine import Engine, Part, Rows
+from spark_chase.chase.engine import Engine, Part, Rows, union
 from spark_chase.chase.sql import PAD, columns, matches_sql
 from spark_chase.engines.backend import Backend, Setting
 from spark_chase.engines.embedded.casing import cased_sql
@@ -100,6 +100,10 @@ class EmbeddedEngine(Engine):
         ask = Asker(database, [(node, {tag}) for tag in alone])
         shelves, counts = [], {}
         for tag in alone:
+            if kept := node.unchanged(tag):
+                shelves += kept
+                counts[tag] = sum(shelf.table.size for shelf in kept)
+                continue
             filled = node.filled({tag})
             table = own_table(database, ask(node, {tag}), filled)
             if table.size:
@@ -111,6 +115,11 @@ class EmbeddedEngine(Engine):
         if at_most is not None and size > at_most:
             raise limit_reached(self.limits, "facts")
         return Part(rows_of(Stored(shelves, rows.width), size), dict(sorted(counts.items())))
+
+    def combine(self, parts: Sequence[Part]) -> Part:
+        return self.keep(
+            union([part.rows for part in parts]).where("true")
+        )  # A real copy, so that tables get fewer.
 
     def _tagged(self, query: str, width: int, counts: dict[int, int]) -> list[Shelf]:
         """Keep the rows in one table, and move the tags that turn out to be large into their own."""

@@ -48,6 +48,10 @@ class Node(ABC):
         """Those that hold the rows, of a plan that only picks among kept ones."""
         return []
 
+    def unchanged(self, tag: int) -> list[Shelf] | None:
+        """Tables of their own that hold just this tag's rows as they are, and so need no copy."""
+        return None
+
     def blank(self, tag: int) -> Blank:
         """The columns that are known to be padding for this tag."""
         if tag not in self._blanks:
@@ -144,6 +148,10 @@ class Stored(Node):
     def tables(self, tags: Set[int] | None = None) -> list[Table]:
         return [shelf.table for shelf in self.shelves if tags is None or not tags.isdisjoint(shelf.filled)]
 
+    def unchanged(self, tag: int) -> list[Shelf] | None:
+        shelves = [shelf for shelf in self.shelves if tag in shelf.filled]
+        return shelves if self.is_whole and all(shelf.width is None for shelf in shelves) else None
+
     @property
     def is_whole(self) -> bool:
         """Whether no column is cut off, which widening would bring back."""
@@ -184,12 +192,18 @@ class Select(Node):
     def __init__(self, source: Node, values: Sequence[str]) -> None:
         super().__init__(len(values), source.tags, source.apart)
         self._source = source
-        self._values = values
+        self._values = list(values)
         self.cheap = source.cheap and set(values) <= {PAD, *columns(source.width)}
 
     def _blank(self, tag: int) -> Iterable[int]:
         blank = {PAD, *(f"c{i}" for i in self._source.blank(tag))}
         return (i for i, value in enumerate(self._values) if value in blank)
+
+    def unchanged(self, tag: int) -> list[Shelf] | None:
+        same = all(self._values[i : i + 1] == [f"c{i}"] for i in self._source.filled({tag}))
+        return (
+            self._source.unchanged(tag) if same and self.filled({tag}) == self._source.filled({tag}) else None
+        )
 
     def sql(self, ask: Asker, tags: Set[int]) -> str:
         return select("p", self._values, f"({ask(self._source, tags)})")
@@ -225,6 +239,10 @@ class Union(Node):
 
     def _blank(self, tag: int) -> Iterable[int]:
         return frozenset.intersection(*(part.blank(tag) for part in self.parts))
+
+    def unchanged(self, tag: int) -> list[Shelf] | None:
+        parts = [part for part in self.parts if tag in part.tags]
+        return parts[0].unchanged(tag) if len(parts) == 1 else None
 
     def sql(self, ask: Asker, tags: Set[int]) -> str:
         return union_sql([ask(part, tags) for part in self.parts if not part.tags.isdisjoint(tags)])

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence, Set
 from spark_chase.chase.entries import Entry, Fresh, Table
 from spark_chase.chase.sql import PAD, columns
 from spark_chase.engines.embedded.database import json_sql
-from spark_chase.engines.embedded.nodes import Asker, Node, Select, padded, select, tag_sql, union_sql
+from spark_chase.engines.embedded.nodes import Asker, Node, Select, Shelf, padded, select, tag_sql, union_sql
 from spark_chase.engines.projection import Projection
 
 MAX_INLINE = 4
@@ -35,6 +35,13 @@ class Project(Node):
             if slot != "" and slot not in self._source.blank(key)
         }
         return set(range(self.width)) - filled
+
+    def unchanged(self, tag: int) -> list[Shelf] | None:
+        (key, entry), *others = self._makers[tag]
+        filled = self._source.filled({key})
+        same = not (others or entry.tests) and list(entry.slots) == filled == list(range(len(filled)))
+        shelves = self._source.unchanged(key) if same else None
+        return shelves and [Shelf(shelf.table, {tag: shelf.filled[key]}) for shelf in shelves]
 
     def _input(self, key: int) -> Node:
         """What several entries read gets computed once, so it is worth cutting down to what they use."""
