@@ -14,11 +14,11 @@ from spark_chase.errors import LimitError, ProgramError
 from spark_chase.language.loader import parse
 from spark_chase.language.names import PredicateNames, require_named
 from spark_chase.language.printer import Printer
-from spark_chase.language.syntax import Body, Constraint, Origin, Program, Query, Rule
-from spark_chase.language.terms import Atom, Constant, Term, Variable
-from spark_chase.language.values import UNKNOWN, decode, is_null
-from spark_chase.proofs.proof import Null, Proof, Step, Value
-from spark_chase.proofs.search import EQUAL, LAST, STORED, Claim, Derivation, Search
+from spark_chase.language.syntax import Body, Comparison, Constraint, Origin, Program, Query, Rule
+from spark_chase.language.terms import Atom, Constant, substituted
+from spark_chase.proofs.assembly import Assembly
+from spark_chase.proofs.proof import Proof
+from spark_chase.proofs.search import LAST, STORED, Claim, Derivation, Search
 
 MAX_STEPS = 200_000
 
@@ -56,7 +56,12 @@ def _answer_query(program: Program, name: str, answer: Sequence[object]) -> Quer
     values = Atom(name, query.terms).match(Atom(name, terms))
     if values is None:
         raise ProgramError(f"these values do not fit the head of {name}", place=query.origin.place)
-    return replace(query, terms=terms, body=query.body.substitute(values))
+    computed = {binding.variable for binding in query.body.bindings}
+    given = {variable: value for variable, value in values.items() if variable not in computed}
+    tests = tuple(Comparison("=", variable, values[variable]) for variable in values if variable in computed)
+    body = query.body.substitute(given)
+    body = replace(body, comparisons=body.comparisons + tests)
+    return replace(query, terms=substituted(query.terms, given), body=body)
 
 
 def _fact_query(program: Program, fact: str) -> Query:
@@ -128,65 +133,5 @@ def prove(run: Run, chase: Chase, name: str) -> Proof:
             )
         pending = [claim for claim in premises if claim.round != STORED]
     if statement.origin.place.file == "<fact>":
-        del claims[root]
-    return Proof(_Assembly(run, list(claims), derivations, printer).steps(), printer)
-
-
-class _Assembly:
-    def __init__(
-        self, run: Run, claims: list[Claim], derivations: dict[Claim, Derivation], printer: Printer
-    ) -> None:
-        self._run = run
-        self._numbers = {claim: number for number, claim in enumerate(claims)}
-        self._derivations = derivations
-        self._printer = printer
-        self._nulls: dict[str, Null] = {}
-        for claim in sorted(claims, key=lambda claim: claim.round):
-            found = derivations.get(claim)
-            for z in found.statement.existentials if found and isinstance(found.statement, Rule) else ():
-                assert found
-                self._nulls.setdefault(
-                    found.bindings[z], Null(len(self._nulls) + 1, "value" if z.anonymous else z.name)
-                )
-
-    def _value(self, value: str) -> Value:
-        if not is_null(value):
-            return decode(value)
-        return self._nulls.setdefault(
-            value, Null(len(self._nulls) + 1, None if value.startswith(UNKNOWN) else "value")
-        )
-
-    def steps(self) -> list[Step]:
-        return [self._step(claim) for claim in self._numbers]
-
-    def _step(self, claim: Claim) -> Step:
-        values = tuple(map(self._value, claim.values))
-        found = self._derivations.get(claim)
-        if found is None:
-            origin = self._run.catalog.origin(claim.predicate, claim.values)
-            if isinstance(origin, str):
-                return Step("stored", claim.predicate, values, table=origin)
-            return Step("stored", claim.predicate, values, origin)
-        premises = [self._numbers[premise] for premise in found.premises]
-        statement = found.statement
-        if statement is None:
-            return Step("replacement", claim.predicate, values, premises=premises)
-        known: dict[Variable, Term] = {v: Constant(decode(found.bindings[v])) for v in statement.body.tested}
-        tests = replace(statement.body, atoms=()).substitute(known)
-        step = Step(
-            "rule",
-            claim.predicate,
-            values,
-            statement.origin,
-            bindings={variable.name: self._value(value) for variable, value in found.bindings.items()},
-            conditions=[f"and {self._printer.body(tests)}"] if tests.negated or tests.comparisons else [],
-            premises=premises,
-        )
-        if isinstance(statement, Rule):
-            born = (self._nulls[found.bindings[z]] for z in statement.existentials)
-            return replace(step, invented=[null for null in born if null in values])
-        if claim.predicate == EQUAL:
-            return replace(step, kind="equality", predicate="=")
-        if isinstance(statement, Constraint):
-            return replace(step, kind="goal", predicate=f"{statement.name} is violated", values=())
-        return replace(step, kind="goal", predicate=statement.name)
+        root = derivations[root].premises[0]
+    return Proof(Assembly(run, chase.plan.source.shown, derivations, printer).steps(root), printer)

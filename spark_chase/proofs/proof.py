@@ -28,7 +28,7 @@ Value = str | Null
 @dataclass
 class Step:
     kind: str
-    """`goal`, `rule`, `stored`, `equality` (an EGD applies) or `replacement` (equals replace equals)."""
+    """`goal`, `rule`, `stored`, `aggregate`, `equality` (an EGD applies) or `replacement` (equals replace equals)."""
     predicate: str
     values: tuple[Value, ...]
     origin: Origin | None = None
@@ -36,7 +36,7 @@ class Step:
     bindings: Mapping[str, Value] = field(default_factory=dict)
     invented: Sequence[Null] = ()
     conditions: Sequence[str] = ()
-    """The negated atoms and comparisons that hold."""
+    """The negated atoms, comparisons and computations that hold."""
     premises: Sequence[int] = ()
 
 
@@ -65,7 +65,8 @@ class Proof:
             return " = ".join(values)
         if step.kind == "goal":
             return f"{step.predicate}({', '.join(values)})" if values else step.predicate
-        return f"{self._printer.predicate(step.predicate)}({', '.join(values)})"
+        name = step.predicate if step.predicate[:1] in "#(" else self._printer.predicate(step.predicate)
+        return f"{name}({', '.join(values)})"
 
     def _ground(self, step: Step) -> str:
         if step.kind == "replacement":

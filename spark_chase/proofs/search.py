@@ -9,14 +9,15 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 from spark_chase.chase.bodies import matches
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.engine import Part
-from spark_chase.chase.entries import Entry
+from spark_chase.chase.entries import CONSTANT, Entry, Test
 from spark_chase.chase.instance import Instance
 from spark_chase.chase.paths import Firing
-from spark_chase.chase.sql import columns
+from spark_chase.chase.sql import NUMBER, columns, matches_sql, text_sql
 from spark_chase.language.syntax import Body, Comparison, Constraint, Query, Rule
 from spark_chase.language.terms import Atom, Constant, Term, Variable
 from spark_chase.language.values import encode
@@ -26,6 +27,7 @@ from spark_chase.rewriting.goals import Goal
 EQUAL = "equal values"
 STORED = 0
 LAST = 10**9
+SHOWN_VALUES = 20
 _FOUND = "found step"
 _ID, _ROUND = Variable("the claim"), Variable("the round")
 
@@ -43,6 +45,8 @@ class Derivation:
     """`None` where the claim is an earlier fact with equal values replaced."""
     bindings: dict[Variable, str]
     premises: tuple[Claim, ...]
+    count: int = 0
+    """For an aggregate, the number of values that it is taken of."""
 
 
 @dataclass(frozen=True)
@@ -61,18 +65,23 @@ class _Way:
 
     @property
     def variables(self) -> list[Variable]:
-        return list(dict.fromkeys(v for atom in (*self.body.atoms, *self.also) for v in atom.variables))
+        return list(dict.fromkeys([*self.body.positions, *(v for atom in self.also for v in atom.variables)]))
 
     def clause(self, number: int) -> Clause:
         rounds = [Variable(f"round {i}") for i in range(len(self.body.atoms))]
-        atoms = [Atom(self.wanted, (_ID, _ROUND, *self.head.terms))]
+        claimed: dict[Variable, Term] = {
+            b.variable: Variable(f"claimed {b.variable}")
+            for b in self.body.bindings
+            if b.variable in self.head.terms
+        }
+        atoms = [Atom(self.wanted, (_ID, _ROUND, *self.head.substitute(claimed).terms))]
         atoms += [Atom(atom.predicate, (_ROUND, *atom.terms)) for atom in self.also]
         atoms += [Atom(atom.predicate, (r, *atom.terms)) for r, atom in zip(rounds, self.body.atoms)]
-        earlier = tuple(Comparison("<", r, _ROUND) for r in rounds)
+        tests = [Comparison("<", r, _ROUND) for r in rounds]
+        tests += [Comparison("=", *pair) for pair in claimed.items()]
         terms: tuple[Term, ...] = (_ID, Constant(_stamp(number)), *rounds, *self.variables)
-        return Clause(
-            Body(tuple(atoms), self.body.negated, self.body.comparisons + earlier), (Atom(_FOUND, terms),)
-        )
+        body = replace(self.body, atoms=tuple(atoms), comparisons=(*self.body.comparisons, *tests))
+        return Clause(body, (Atom(_FOUND, terms),))
 
 
 def _stamp(number: int) -> str:
@@ -155,6 +164,37 @@ class Search:
 
     def derive(self, claims: Sequence[Claim]) -> dict[Claim, Derivation]:
         """One derivation for each of the claims."""
+        rules = {c: way.statement for c in claims for way in self._ways_for(c) if way.body.aggregates}
+        plain = [claim for claim in claims if claim not in rules]
+        found = {c: self._aggregate(c, rule) for c, rule in rules.items() if isinstance(rule, Rule)}
+        return found | (self._matched(plain) if plain else {})
+
+    def _aggregate(self, claim: Claim, rule: Rule) -> Derivation:
+        """The facts of its group from earlier rounds. A minimum or a maximum needs only the one with its value."""
+        engine, (atom,), ((_, aggregate),) = self._history.engine, rule.body.atoms, rule.body.aggregates
+        keys, width = len(claim.values) - 1, len(atom.terms)
+        tests: list[Test] = [("<", 0, _stamp(claim.round))]
+        tests += [("=", i + 1, value) for i, value in enumerate(claim.values[:keys])]
+        tests += [(CONSTANT, i + 1, i + 1) for i in range(keys, width)]
+        rows = self._history.read(
+            {self._tag(atom.predicate): [Entry(0, (*range(1, width + 1), 0), tuple(tests))]}
+        )
+        assert rows is not None, "an aggregate has a value"
+        if aggregate.function in ("sum", "avg"):
+            rows = rows.where(matches_sql(f"c{keys}", NUMBER))
+        rows = engine.keep(rows.least(width)).rows
+        count = rows.size
+        if aggregate.function in ("min", "max"):
+            rows = rows.where(f"c{keys} = {text_sql(claim.values[-1])}")
+        found = [row for _, row in engine.collect(rows, None if aggregate.versions else SHOWN_VALUES)]
+        if aggregate.versions:
+            latest = {row[keys + 1 : -1]: row for row in sorted(found, key=lambda row: Decimal(row[keys]))}
+            found = sorted({row[:-2]: row for row in latest.values()}.values())
+            count = len(found)
+        premises = tuple(Claim(atom.predicate, row[:-1], int(row[-1])) for row in found[:SHOWN_VALUES])
+        return Derivation(rule, {}, premises, count)
+
+    def _matched(self, claims: Sequence[Claim]) -> dict[Claim, Derivation]:
         engine = self._history.engine
         ways = list(dict.fromkeys(way for claim in claims for way in self._ways_for(claim)))
         wanted = [

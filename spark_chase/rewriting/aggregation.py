@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from spark_chase.errors import warn
 from spark_chase.language.expressions import Aggregate, Binding
-from spark_chase.language.syntax import Body, Program, Query, Rule
+from spark_chase.language.syntax import Body, Program, Query, Rule, Shown
 from spark_chase.language.terms import Atom, Constant, Term, Variable, anonymous, variables_in
 from spark_chase.rewriting.folding import is_copy_body
 
@@ -39,10 +39,12 @@ def with_plain_aggregates(program: Program) -> Program:
     n(V, V_2) :- <n #count 2>(V, V_2).
     """
     rules, queries = list(program.rules), list(program.queries)
+    shown = dict(program.shown)
     for index, query in enumerate(queries):
         if query.body.aggregates:
             queries[index], rule = _through_a_rule(query)
             rules.append(rule)
+            shown[rule.head[0].predicate] = Shown(f"({query.name})", tuple(range(len(query.terms))))
     plain = [rule for rule in rules if not rule.body.aggregates]
     collected: dict[str, _Collected] = {}
     bridges: dict[tuple[str, ...], Rule] = {}
@@ -55,9 +57,15 @@ def with_plain_aggregates(program: Program) -> Program:
             f"{head.predicate} #{aggregates[head.terms[i]].function} {i + 1}{beside}" for i in places
         )
         for name, index in zip(names, places):
-            collected.setdefault(name, _Collected(name)).rules.append(
-                (rule, group, aggregates[head.terms[index]])
-            )
+            aggregate, size = aggregates[head.terms[index]], len(group)
+            collected.setdefault(name, _Collected(name)).rules.append((rule, group, aggregate))
+            title = (shown.get(head.predicate) or [head.predicate])[0]
+            result = Shown(f"#{aggregate.function} of {title}", tuple(range(size + 1)))
+            if not beside:
+                result = Shown(title, (*range(index), size, *range(index, size)))
+            shown[name] = shown[f"{name} found"] = result
+            taken = Shown(f"#{aggregate.function}", tuple(range(size, size + len(aggregate.terms))))
+            shown[f"{name} input"] = min(taken, shown.get(f"{name} input") or taken)
         terms = _variables("term", len(head.terms))
         keys = tuple(term for i, term in enumerate(terms) if i not in places)
         body = Body(tuple(Atom(name, (*keys, terms[i])) for name, i in zip(names, places)))
@@ -67,7 +75,8 @@ def with_plain_aggregates(program: Program) -> Program:
     arities = {
         a.predicate: len(a.terms) for rule in made[len(plain) :] for a in (*rule.head, *rule.body.atoms)
     }
-    return replace(program, rules=tuple(made), queries=tuple(queries), arities={**program.arities, **arities})
+    arities = {**program.arities, **arities}
+    return replace(program, rules=tuple(made), queries=tuple(queries), arities=arities, shown=shown)
 
 
 def _variables(name: str, count: int) -> tuple[Variable, ...]:

@@ -16,7 +16,7 @@ from spark_chase.analysis.monotone import NotMonotone, moving_positions, trends_
 from spark_chase.errors import ProgramError
 from spark_chase.language.expressions import KEY, Aggregate, Binding, Call
 from spark_chase.language.names import shown_name
-from spark_chase.language.syntax import Body, Origin, Program, Rule
+from spark_chase.language.syntax import Body, Origin, Program, Rule, Shown
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable, variables_in
 
 _LINEAGE = Variable("the lineage")
@@ -47,7 +47,11 @@ def with_drafts(program: Program, stored: Set[str]) -> tuple[Program, set[str]]:
         made = list(_Drafts(inside, moving).rules())
         arities = {a.predicate: len(a.terms) for rule in made for a in (*rule.head, *rule.body.atoms)}
         rest = [rule for rule in rules if members.isdisjoint(atom.predicate for atom in rule.head)]
-        program = replace(program, rules=(*rest, *made), arities={**program.arities, **arities})
+        shown = dict(program.shown)
+        for name in members:
+            as_itself = shown.get(name, Shown(name, tuple(range(program.arities[name]))))
+            shown |= dict.fromkeys([f"{name} draft", stored_name(name)], as_itself)
+        program = replace(program, rules=(*rest, *made), arities={**program.arities, **arities}, shown=shown)
         moved |= set(holders)
 
     def renamed(atom: Atom) -> Atom:

@@ -34,7 +34,11 @@ _FOR_THE_RUN = {
     # A second, small hash map doubles the code of each distinct, and rows seldom repeat that closely.
     "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
     # Folding a constant tag out of a key would partition the same facts in two ways.
-    "spark.sql.optimizer.excludedRules": "org.apache.spark.sql.catalyst.optimizer.FoldablePropagation",
+    # Removing aliases breaks some plans in which a join reads a union of one frame with itself.
+    "spark.sql.optimizer.excludedRules": ",".join(
+        f"org.apache.spark.sql.catalyst.optimizer.{rule}"
+        for rule in ("FoldablePropagation", "RemoveRedundantAliases")
+    ),
     # So that equal steps of different rounds share their generated class, and its compiled code.
     "spark.sql.codegen.useIdInClassName": "false",
     "spark.sql.ui.explainMode": "simple",
