@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import networkx as nx
 
-from spark_chase.language.expressions import FUNCTIONS, KEY, TEXT, Aggregate, Call, Expression
+from spark_chase.language.expressions import FUNCTIONS, TEXT, Aggregate, Call, Expression
 from spark_chase.language.syntax import Body, Program, Rule
 from spark_chase.language.terms import Position, Variable
 
@@ -12,15 +12,8 @@ from spark_chase.language.terms import Position, Variable
 def _operands(expression: Expression, wanted: bool) -> list[Variable]:
     if not isinstance(expression, Call):
         return [expression] if wanted and isinstance(expression, Variable) else []
-    signature, counts = (
-        FUNCTIONS[expression.function],
-        expression.function not in (KEY, "eq", "ne", "coalesce", "if"),
-    )
-    return [
-        v
-        for i, a in enumerate(expression.arguments)
-        for v in _operands(a, counts and signature.kind_of(i) != TEXT)
-    ]
+    kind_of = FUNCTIONS[expression.function].kind_of
+    return [v for i, a in enumerate(expression.arguments) for v in _operands(a, kind_of(i) != TEXT)]
 
 
 def _quantities(body: Body) -> list[Variable]:

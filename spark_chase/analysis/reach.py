@@ -41,7 +41,7 @@ class Reach:
         flow.add_nodes_from(at)
         moves: dict[Position, list[tuple[list[Position], list[Position]]]] = {}
         for rule in self._rules:
-            for variable in rule.frontier:
+            for variable in rule.passed_on:
                 move = rule.body.positions[variable], rule.head_positions[variable]
                 for source in move[0]:
                     moves.setdefault(source, []).append(move)

@@ -7,19 +7,21 @@ from collections.abc import Callable, Sequence
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.chase import negations
 from spark_chase.chase.checkpoint import Checkpoint
-from spark_chase.chase.engine import Engine, union
+from spark_chase.chase.engine import Engine, Part, union
 from spark_chase.chase.frozen import FrozenNulls
 from spark_chase.chase.jumps import Jumps
 from spark_chase.chase.ledger import Ledger
 from spark_chase.chase.loading import open_instance
 from spark_chase.chase.matching import evaluate, is_boolean
 from spark_chase.chase.merging import Merging
+from spark_chase.chase.ordering import ordered
 from spark_chase.chase.paths import Firing
 from spark_chase.chase.rounds import Rounds
 from spark_chase.chase.schedule import Schedule
 from spark_chase.chase.state import History, Round, State
 from spark_chase.chase.stored import Tables
 from spark_chase.chase.undefined import warn_of_undefined
+from spark_chase.language.syntax import Query
 from spark_chase.rewriting.clauses import Clause, compile_plan, goal_clause
 from spark_chase.rewriting.goals import Goal
 from spark_chase.rewriting.plan import Phase, Plan
@@ -46,7 +48,9 @@ class Chase:
         self._schedule = Schedule(clauses, self.compiled, self.instance)
         self._rounds = Rounds(self.compiled, self.instance)
         self._ledger = Ledger(self.instance, self._schedule, progress, checkpoint, self.history)
-        self._merging = Merging(self.instance, self._ledger)
+        self._merging = Merging(self.instance, self._ledger, plan.spelled)
+        self.ordered: dict[str, Part] = {}
+        """The answers of the queries that sort or cut them, by goal."""
 
     @property
     def state(self) -> State:
@@ -55,6 +59,7 @@ class Chase:
     def run(self) -> None:
         """Chase until every goal's matches are facts of the instance, with a verdict in the state."""
         plan = self.plan
+        negations.require_all_axioms(plan)
         if any(phase.goals for phase in plan.phases if phase.to_model is not None) and plan.merging:
             negations.require_no_unknown_values(self._checks(), plan, self.instance)
         self._ledger.start(self._to_store, all_stored=bool(plan.merging or plan.request.model))
@@ -67,6 +72,16 @@ class Chase:
             self.state.phase += 1
             self.state.resumed_in_phase = 0
         warn_of_undefined(self.instance)
+        for goal in plan.phases[-1].goals:
+            if isinstance(goal.statement, Query) and goal.statement.window:
+                self.ordered[goal.name] = ordered(
+                    self.instance, self.instance.tags[goal.name], goal.statement
+                )
+
+    def size(self, goal: Goal) -> int:
+        """The number of a goal's answers or violations."""
+        part = self.ordered.get(goal.name)
+        return part.rows.size if part else self.instance.size(goal.name)
 
     def _saturate(self, phase: Phase, watchers: Sequence[Clause] = ()) -> None:
         """Run rounds to a fixpoint. Where a model is wanted, values are invented only when nothing else is left."""

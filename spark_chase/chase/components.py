@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from spark_chase.chase.engine import Engine, Rows
+import networkx as nx
+
+from spark_chase.chase.engine import THRESHOLDS, Engine, Rows
 from spark_chase.chase.entries import Entry
 
+DRIVER_SHARE = 8
+"""The last steps are small, and there are many. So the driver takes over at this share of slight work."""
 _NEIGHBOURS = {0: [Entry(0, slots) for slots in ((0, 1), (1, 0), (0, 0), (1, 1))]}
 
 
@@ -17,8 +21,10 @@ def component_labels(engine: Engine, edges: Rows) -> Rows | None:
     steps: list[Rows] = []
     edges = engine.keep(edges).rows
     while edges.size:
-        # The EGDs link each key group to its least member, so the plain order collapses those at once.
-        first = f"min_by(c1, xxhash64(c1, {len(steps)}))" if steps else "min(c1)"
+        if edges.size <= THRESHOLDS.slight // DRIVER_SHARE:
+            steps.append(_on_the_driver(engine, edges))
+            break
+        first = f"min_by(c1, xxhash64(c1, {len(steps)}))"
         labels = engine.keep(edges.project(_NEIGHBOURS).sized(4 * edges.size).grouped(1, [first])).rows
         steps.append(labels)
         edges = edges.relabelled(0, labels).relabelled(1, labels).where("c0 != c1")
@@ -27,3 +33,11 @@ def component_labels(engine: Engine, edges: Rows) -> Rows | None:
     while final and steps:
         final = engine.keep(steps.pop().relabelled(1, final)).rows
     return final
+
+
+def _on_the_driver(engine: Engine, edges: Rows) -> Rows:
+    sets = nx.utils.UnionFind()
+    for _, pair in engine.collect(edges):
+        sets.union(*pair)
+    labels = [(0, (member, label)) for group in sets.to_sets() for label in [min(group)] for member in group]
+    return engine.keep(engine.literal(sorted(labels))).rows

@@ -100,6 +100,14 @@ class Rows(ABC):
     def least(self, keys: int) -> Rows:
         """The least row of each group."""
 
+    @abstractmethod
+    def numbered(self, order: Sequence[str]) -> Rows:
+        """Each row, followed by its number in this order, from 1 and with leading zeros."""
+
+    @abstractmethod
+    def retagged(self, tags: Collection[int]) -> Rows:
+        """The last column, which holds one of these numbers, becomes the tag."""
+
 
 def union(parts: Sequence[Rows]) -> Rows:
     return parts[0] if len(parts) == 1 else parts[0].union(parts[1:])
@@ -168,6 +176,9 @@ class Engine(ABC):
 
     def combine(self, parts: Sequence[Part]) -> Part:
         return self.keep(union([part.rows for part in parts]))
+
+    def narrowed(self, part: Part, tags: Collection[int]) -> Part:
+        return self.keep(part.rows.only(tags))
 
     def release(self, live: Iterable[Part]) -> None:  # noqa: B027
         """Let go of every part but these, where being unused does not free a part."""

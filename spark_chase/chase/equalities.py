@@ -64,6 +64,7 @@ class Equalities:
         else:
             least = [f"min(if({mark} {test} '{_RIGHT}', {value}, null))" for test in ("!=", "=")]
             rows, partner = rows.beside(keys, least), f"if({mark} = '{_LEFT}', {right}, {left})"
+            rows = rows.where(f"{mark} != '{_RIGHT}' or {value} != {right}")  # The left side has that pair.
         return rows.where(f"{value} != {partner}").select([f"substr({v}, 2)" for v in (value, partner)])
 
     def clashes(self, numbers: Sequence[int]) -> Rows:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from spark_chase.chase.engine import Engine
+from spark_chase.chase.logic import operator_sql
 from spark_chase.chase.numbers import MAX_PLACES, Arithmetic, Number
 from spark_chase.chase.order import day_sql, is_ordered_sql, order_sql, ranked_sql
 from spark_chase.chase.sheet import Sheet
 from spark_chase.chase.sql import DATE, decode_sql, digest_sql, encode_sql, is_null_sql, matches_sql
-from spark_chase.language.expressions import KEY, NUMBER, Call, Check, Expression, kind_of
+from spark_chase.language.expressions import KEY, LOGIC, NUMBER, Call, Check, Expression, kind_of
 from spark_chase.language.patterns import portable
 from spark_chase.language.terms import Constant, Term
 
@@ -95,7 +96,9 @@ class Formulas:
         if name == "substring":
             return self._substring(self.text(self.value(arguments[0])), [*map(self._integer, arguments[1:])])
         texts = [self.text(self.value(argument)) for argument in arguments]
-        return self._add(self._textual(call, texts))
+        return self._add(
+            operator_sql(call, texts, self._add) if name in LOGIC else self._textual(call, texts)
+        )
 
     def _numeric(self, call: Call) -> Value:
         name, arithmetic = call.function, self._arithmetic

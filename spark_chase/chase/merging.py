@@ -1,30 +1,42 @@
-"""Applies the EGDs: a constant replaces a null, and two constants clash."""
+"""Applies the EGDs: a constant replaces a null, and two constants clash, unless they are names of one individual."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 
-from spark_chase.chase.components import component_labels
-from spark_chase.chase.engine import Engine, Part, Rows, union
+from spark_chase.chase import replacing
+from spark_chase.chase.engine import Part, Rows
 from spark_chase.chase.entries import Entry
 from spark_chase.chase.equalities import ON_NULL, Equalities
 from spark_chase.chase.instance import Instance
 from spark_chase.chase.ledger import Ledger
-from spark_chase.chase.sql import columns, is_null_sql, preference_sql
+from spark_chase.chase.sql import is_null_sql, preference_sql
+from spark_chase.language.terms import Constant, Position
+from spark_chase.rewriting.aliases import SAME
 from spark_chase.rewriting.goals import Goal
+
+_ORDERED = [
+    f"substr({pick}({preference_sql('c0')}, {preference_sql('c1')}), 2)" for pick in ("greatest", "least")
+]
 
 
 class MustMerge(Exception):
-    """EGDs that were planned as checks can equate unknown values, so the run needs a plan that merges."""
+    """EGDs that were planned as checks can equate unknown values or names, so the run needs a plan that merges."""
 
     def __init__(self, egds: set[str]) -> None:
         self.egds = egds
 
 
+def _any_value(value: str) -> str:
+    return f"({value} != '')"
+
+
 class Merging:
-    def __init__(self, instance: Instance, ledger: Ledger) -> None:
+    def __init__(self, instance: Instance, ledger: Ledger, spelled: Set[Position]) -> None:
+        """`spelled` has the positions in which a name stands for itself, and not for its individual."""
         self._instance = instance
         self._ledger = ledger
+        self._spelled = {(instance.tags[p], i) for p, i in spelled if p in instance.tags}
         self._satisfied: set[str] = set()
         """The EGDs that held when they were last applied."""
 
@@ -34,12 +46,7 @@ class Merging:
 
     def apply(self, egds: Sequence[Goal]) -> bool:
         """Merge what these EGDs equate, as one round. False if there is nothing to merge."""
-        ledger, state, instance, engine = (
-            self._ledger,
-            self._ledger.state,
-            self._instance,
-            self._instance.engine,
-        )
+        state, instance, engine = self._ledger.state, self._instance, self._instance.engine
         due = [egd for egd in egds if self._reads_changes(egd)]
         state.changed = set()
         if not due:
@@ -51,24 +58,58 @@ class Merging:
         self._satisfied |= {egd.name for egd in due}
         if not (unequal and unequal.counts):
             return False
-        self._satisfied -= {equalities.goals[number].name for number in unequal.counts}
-        ordered = [
-            f"substr({pick}({preference_sql('c0')}, {preference_sql('c1')}), 2)"
-            for pick in ("greatest", "least")
-        ]
-        edges = unequal.rows.where(ON_NULL).select(ordered)
-        edges = engine.keep(edges.project({number: [Entry(0, (0, 1))] for number in unequal.counts})).rows
-        if not edges.size:
+        goals, constants = equalities.goals, unequal.rows.where(f"not ({ON_NULL})")
+        clashing = engine.keep(constants.padded(0))
+        self._satisfied -= {goals[number].name for number in clashing.counts}
+        names = [number for number in clashing.counts if (egd := goals[number].egd) and egd.names]
+        if not names and clashing.rows.size == unequal.rows.size:
             return False
-        ledger.begin_round("merge values")
-        mapping = engine.keep(_replacements(engine, edges, stepwise=ledger.history is not None)).rows
-        delta, changed = _replace_nulls(instance, mapping)
-        state.merged += mapping.size
-        state.changed |= set(changed.counts)
-        if ledger.history:
-            ledger.history.merged[state.rounds + 1] = changed
-        ledger.end_round(delta)
+        edges = constants if names else unequal.rows.where(ON_NULL)
+        edges = edges.project({number: [Entry(0, (0, 1))] for number in names or unequal.counts})
+        places, settled = self._merge(edges.select(_ORDERED), bool(names))
+        if settled and not names:
+            state.changed &= self._joined_on(egds, places)
+        else:
+            state.changed |= {instance.tags[a.predicate] for n in unequal.counts for a in goals[n].body.atoms}
         return True
+
+    def _merge(self, edges: Rows, names: bool) -> tuple[Mapping[int, Sequence[int]], bool]:
+        """Returns the columns in which values may have changed, and whether every edge is gone."""
+        ledger, instance, engine = self._ledger, self._instance, self._instance.engine
+        yielding, traced = _any_value if names else is_null_sql, ledger.history is not None
+        ledger.begin_round("merge values")
+        mapping, settled = (
+            replacing.one_step(engine, edges) if traced else replacing.replacements(engine, edges, yielding)
+        )
+        earlier = self._remember(mapping) if names else None
+        places = replacing.places_of(instance, yielding, self._spelled if names else ())
+        delta, changed = replacing.replace_values(instance, mapping, places, yielding, traced)
+        ledger.state.merged += mapping.size
+        if ledger.history and changed:
+            ledger.history.merged[ledger.state.rounds + 1] = changed
+            if earlier:
+                ledger.history.added[-ledger.state.rounds - 1] = earlier
+        ledger.end_round(delta)
+        return places, settled
+
+    def _remember(self, mapping: Rows) -> Part:
+        """Pair each name that goes with itself. The merge then puts its individual in the first place."""
+        tag = self._instance.tags[SAME]
+        return self._instance.add(self._instance.unseen(mapping.project({0: [Entry(tag, (0, 0))]}), [tag]))
+
+    def _joined_on(self, egds: Sequence[Goal], places: Mapping[int, Sequence[int]]) -> set[int]:
+        """The predicates that an EGD joins or tests in one of these columns.
+
+        Elsewhere a merge makes no new match: each is the image of an old one, whose values are now equal.
+        """
+        return {
+            tag
+            for body in (egd.body for egd in egds)
+            for atom in body.atoms
+            for tag in [self._instance.tags[atom.predicate]]
+            for term in (atom.terms[index] for index in places.get(tag, ()))
+            if isinstance(term, Constant) or len(body.positions[term]) > 1 or term in body.tested
+        }
 
     def find_clashes(self, egds: Sequence[Goal]) -> None:
         """Add the violations of these EGDs to the instance."""
@@ -82,44 +123,8 @@ class Merging:
         found = engine.keep(pairs) if pairs else None
         if not (found and found.counts):
             return
-        if on_nulls := engine.keep(found.rows.where(ON_NULL).padded(0)).counts:
-            raise MustMerge({egd.name for number in on_nulls if (egd := equalities.goals[number].egd)})
+        on_nulls = engine.keep(found.rows.where(ON_NULL).padded(0)).counts
+        broken = [(number, egd) for number in found.counts if (egd := equalities.goals[number].egd)]
+        if merging := {egd.name for number, egd in broken if number in on_nulls or egd.names}:
+            raise MustMerge(merging)
         instance.add(equalities.clashes(list(found.counts)))
-
-
-def _replacements(engine: Engine, edges: Rows, stepwise: bool) -> Rows:
-    """Map each null that must go to the value that replaces it: a constant wins, then a frozen null.
-
-    Constants do not link components. So two that clash stay apart, and show as a violation afterwards.
-    With `stepwise`, each replacement follows from one match of one EGD, as a proof needs.
-    """
-    best = f"substr(min({preference_sql('c1')}), 2)"
-    if stepwise:
-        direct = engine.keep(edges.grouped(1, [best])).rows
-        return engine.without(direct.select(["c1", "c0"]), direct, 1).select(["c1", "c0"])
-    labels = component_labels(engine, edges.where(is_null_sql("c1")))
-    offers = edges.where(f"not {is_null_sql('c1')}")
-    if labels is None:
-        return offers.grouped(1, [best])
-    # Each row is a component, a value that is on offer to it, and a member.
-    members = [offers.select(["c0", "c1", "c0"]).relabelled(0, labels), labels.select(["c1", "c0", "c0"])]
-    chosen = union(members).beside(1, [f"min({preference_sql('c1')})"])
-    return chosen.select(["c2", "substr(c3, 2)"]).where("c0 != c1").distinct()
-
-
-def _replace_nulls(instance: Instance, mapping: Rows) -> tuple[Part, Part]:
-    """Apply the mapping to every fact. Returns the new facts, and each changed fact after and before."""
-    engine = instance.engine
-    facts = union([part.rows for part in instance.parts])
-    width = facts.width
-    has_null = " or ".join(map(is_null_sql, columns(width)))
-    rows = facts.where(has_null).select(columns(width) * 2)
-    for column in range(width):
-        rows = rows.relabelled(column, mapping)
-    same = " and ".join(f"c{i} = c{width + i}" for i in range(width))
-    rewritten = engine.keep(rows).rows
-    changed = engine.keep(rewritten.where(f"not ({same})"))
-    instance.set_parts(
-        [engine.keep(union([facts.where(f"not ({has_null})"), rewritten.where(same).padded(width)]))]
-    )
-    return instance.add(instance.unseen(changed.rows.padded(width), changed.counts)), changed

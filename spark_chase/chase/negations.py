@@ -25,6 +25,15 @@ def require_complete(negations: Sequence[Goal], state: State) -> None:
             )
 
 
+def require_all_axioms(plan: Plan) -> None:
+    if (doubt := plan.source.doubt) and (goal := next((g for g in plan.goals if g.negation), None)):
+        raise ProgramError(
+            f"{goal.title} cannot be decided, since {doubt}",
+            place=goal.statement.origin.place,
+            hint="analyze lists what is left out; remove it from the ontology, or ask for the rows instead",
+        )
+
+
 def require_unchanged(negations: Sequence[Goal], instance: Instance) -> None:
     """A merge can make a fact entailed after a rule has relied on its absence."""
     if (new := evaluate(instance, negations)) and new.counts:

@@ -67,6 +67,10 @@ def digest_sql(values: Sequence[str]) -> str:
     return f"substr(sha2(concat({', '.join(fields)}), 256), 1, 32)"
 
 
+def number_sql(order: Sequence[str]) -> str:
+    return f"lpad(cast(row_number() over (order by {', '.join(order)}) as string), 18, '0')"
+
+
 def preference_sql(value: str) -> str:
     """A sort key that puts constants first and unfrozen nulls last. `substr(key, 2)` is the value."""
     return f"concat(if({is_null_sql(value)}, if(startswith({value}, '{MOVABLE}'), '2', '1'), '0'), {value})"

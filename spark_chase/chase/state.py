@@ -48,5 +48,6 @@ class History:
     """Every fact that the chase ever held, by round, for proofs."""
 
     added: dict[int, Part] = field(default_factory=dict)
+    """Under a negative number, facts that always held, and were only added when a merge needed them."""
     merged: dict[int, Part] = field(default_factory=dict)
     """Each fact that a merge changed: its new arguments, then its old ones."""

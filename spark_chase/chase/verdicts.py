@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from spark_chase.chase.chase import Chase
-from spark_chase.language.syntax import Constraint
+from spark_chase.language.syntax import Constraint, Query
 from spark_chase.rewriting.goals import Goal
 
 
 def doubt_about_constraints(chase: Chase) -> str | None:
     """Why a violation could have been missed, if it could."""
-    if chase.state.doubt:
-        return chase.state.doubt
+    if doubt := chase.state.doubt or chase.plan.source.doubt:
+        return doubt
     for goal in chase.plan.goals:
         complete, reason = chase.state.verdicts.get(goal.name, (True, ""))
         if isinstance(goal.statement, Constraint) and not complete:
@@ -25,5 +25,6 @@ def verdict_on(chase: Chase, goal: Goal) -> tuple[bool, str]:
     """
     verdict = chase.state.verdicts[goal.name]
     holds = not goal.head.terms and chase.instance.size(goal.name)
-    doubt = None if holds else doubt_about_constraints(chase)
+    own = goal.statement.doubt if isinstance(goal.statement, Query) else None
+    doubt = None if holds else doubt_about_constraints(chase) or own
     return (False, doubt) if doubt and verdict[0] else verdict

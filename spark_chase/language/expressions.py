@@ -26,6 +26,16 @@ class Signature(NamedTuple):
 
 KEY = "key of"
 """For the passes alone: a text that differs whenever its arguments do."""
+AND, OR, NOT, IF = "all of", "any of", "none of", "one if"
+FIRST_DEFINED, UNLESS, IDENTICAL, PART = "first defined", "value unless", "same text", "part matching"
+COMPARISONS = {f"is {operator}": operator for operator in ("=", "<", "<=", ">", ">=")}
+LOGIC = {
+    **dict.fromkeys([AND, OR, NOT, IDENTICAL], Signature(BOOLEAN, (TEXT,), repeats=True)),
+    **dict.fromkeys(COMPARISONS, Signature(BOOLEAN, (ANY, ANY))),
+    **dict.fromkeys([IF, FIRST_DEFINED, UNLESS], Signature(ANY, (TEXT,), repeats=True)),
+    PART: Signature(TEXT, (TEXT, TEXT)),
+}
+"""For SPARQL alone. DLGP cannot spell a name with a space."""
 OPERATORS = {"+": 1, "-": 1, "*": 2, "/": 2}
 """With their precedence."""
 FUNCTIONS = {
@@ -44,7 +54,8 @@ FUNCTIONS = {
     **dict.fromkeys(["year", "month", "day"], Signature(NUMBER, (DATE,))),
     **dict.fromkeys(["date_add", "date_sub"], Signature(DATE, (DATE, NUMBER))),
     "datediff": Signature(NUMBER, (DATE, DATE)),
-    KEY: Signature(TEXT, (ANY,), repeats=True),
+    KEY: Signature(TEXT, (TEXT,), repeats=True),
+    **LOGIC,
 }
 SYNONYMS = {"ceiling": "ceil", "substr": "substring", "startswith": "starts_with", "endswith": "ends_with"}
 SYNONYMS |= {"regexp_matches": "regexp_like", "rlike": "regexp_like", "date_diff": "datediff"}
@@ -61,10 +72,12 @@ class Call:
 
     @property
     def kind(self) -> str:
-        kinds = {kind_of(argument) for argument in self.arguments}
+        kinds = {kind_of(argument) for argument in self.arguments[self.function == IF :]}
         result = FUNCTIONS[self.function].result
         return (
-            next((kind for kind in (NUMBER, DATE, TEXT) if kind in kinds), ANY) if result == ANY else result
+            next((kind for kind in (NUMBER, DATE, TEXT, BOOLEAN) if kind in kinds), ANY)
+            if result == ANY
+            else result
         )
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from spark_chase.errors import Place
 from spark_chase.language.expressions import Aggregate, Binding, Check
 from spark_chase.language.lazy import lazy
+from spark_chase.language.ontology import Ontology
 from spark_chase.language.terms import Atom, Position, Term, Variable, occurrences, substituted, variables_in
 
 OVERLOAD = "^"
@@ -138,6 +139,12 @@ class Rule:
     def frontier(self) -> tuple[Variable, ...]:
         return tuple([v for v in self.head_positions if v in self.body.positions])
 
+    @property
+    def passed_on(self) -> tuple[Variable, ...]:
+        """The frontier variables that are not kept to constants."""
+        known = self.body.known
+        return tuple(v for v in self.frontier if v not in known) if known else self.frontier
+
     @lazy
     def existentials(self) -> tuple[Variable, ...]:
         return tuple([v for v in self.head_positions if v not in self.body.positions])
@@ -151,10 +158,20 @@ class Constraint:
     equalities: tuple[tuple[Term, Term], ...]
     body: Body
     origin: Origin
+    names: bool = False
+    """Whether two constants that it equates are names of one individual, and so do not clash."""
 
     @property
     def equated(self) -> tuple[Variable, ...]:
         return variables_in(term for pair in self.equalities for term in pair)
+
+
+@dataclass(frozen=True)
+class Window:
+    order: tuple[tuple[int, bool], ...] = ()
+    """The numbers of the terms to sort by, each with whether it descends."""
+    offset: int = 0
+    limit: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,8 +179,12 @@ class Query:
     name: str
     columns: tuple[str, ...]
     terms: tuple[Term, ...]
+    """One for each column, and then any that only serve to sort by."""
     body: Body
     origin: Origin
+    window: Window | None = None
+    doubt: str | None = None
+    """Why the rules may not yield all its answers."""
 
 
 class Shown(NamedTuple):
@@ -187,6 +208,13 @@ class Program:
     plan_comment: str | None = None
     shown: Mapping[str, Shown | None] = field(default_factory=dict)
     """The predicates that the user did not write: how a proof shows each, or `None` if it does not."""
+    ontology: Ontology | None = None
+    """Set if any of its files is RDF or SPARQL."""
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the statements may say less than the files do."""
+        return self.ontology.doubt if self.ontology else None
 
     def statements_with_bodies(self) -> Iterator[Rule | Constraint | Query]:
         yield from self.rules

@@ -129,7 +129,9 @@ class Search:
         }
         past = Instance(instance.engine, self._tags, instance.stored, views)
         parts = [
-            Part(part.rows.select([f"'{_stamp(number)}'", *columns(part.rows.width)]), part.counts)
+            Part(
+                part.rows.select([f"'{_stamp(max(number, STORED))}'", *columns(part.rows.width)]), part.counts
+            )
             for number, part in history.added.items()
         ]
         arities = self._chase.plan.program.arities

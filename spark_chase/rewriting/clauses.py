@@ -103,7 +103,7 @@ def _movable_positions(rules: Sequence[Rule]) -> set[Position]:
     }
     readers: dict[Position, list[tuple[Rule, Variable]]] = {}
     for rule in rules if movable else ():
-        for variable in rule.frontier:
+        for variable in rule.passed_on:
             for position in rule.body.positions[variable]:
                 readers.setdefault(position, []).append((rule, variable))
     pending = list(movable)
@@ -127,6 +127,7 @@ class _Compiler:
         self.movable = _movable_positions(rules)
         self.kept = {p for rule in self.fired for p in rule.body.predicates}
         self.kept |= {p for goal in plan.goals for p in goal.body.predicates} | {TRUE.predicate}
+        self.kept |= {predicate for predicate, _ in plan.spelled}
         if plan.request.model or plan.request.literal:
             self.kept |= plan.program.arities.keys()
         self.expansions: dict[str, Expansion] = {}
@@ -150,7 +151,7 @@ class _Compiler:
         return Compiled(clauses, self.expansions, views, self.births, sorted(names))
 
     def _is_movable(self, rule: Rule, term: Term) -> bool:
-        if rule.body.computes and term in rule.body.tested:
+        if (rule.body.computes or rule.body.known) and term in rule.body.tested:
             return False
         return isinstance(term, Variable) and self.movable.issuperset(rule.body.positions[term])
 

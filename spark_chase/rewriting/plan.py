@@ -10,6 +10,8 @@ from spark_chase.analysis.freezing import Freezing, Promise, Selection
 from spark_chase.analysis.negation import check_negation, level_of, negation_levels
 from spark_chase.analysis.reach import Reach
 from spark_chase.language.syntax import Constraint, Program, Query, Rule
+from spark_chase.language.terms import Position
+from spark_chase.rewriting.aliases import with_aliases
 from spark_chase.rewriting.carried import carried_plan
 from spark_chase.rewriting.factoring import factored
 from spark_chase.rewriting.goals import Goal, constraint_goal, negation_goals, query_goal
@@ -71,6 +73,8 @@ class Plan:
     phases: tuple[Phase, ...]
     promises: Mapping[str, Promise]
     merging: frozenset[str]
+    spelled: frozenset[Position]
+    """Where equal names merge, the positions that keep every name."""
 
     @property
     def goals(self) -> list[Goal]:
@@ -96,6 +100,9 @@ def make_plan(
     if carried and carried.merging != merging:
         return make_plan(replace(program, plan_comment=None), request, sizes, fitted)
 
+    spelled = frozenset[Position]()
+    if any(egd.names and egd.name in merging for egd in source.constraints):
+        source, spelled = with_aliases(source)
     lower = set(source.rules if request.model else _merge_rules(source, merging))
     upper = Freezing([rule for rule in source.rules if rule not in lower], request.selection)
     goals = [*_final_goals(source, merging), *negation_goals(source.statements_with_bodies())]
@@ -110,8 +117,9 @@ def make_plan(
         source = replace(source, rules=tuple(rules))
 
     magic = Magic(source, "left out: the program is a rewriting already" if carried else "switched off")
+    magic = Magic(source, "left out: equal names merge") if spelled else magic
     runs, sliced = source, frozenset[str]()
-    if request.magic and not (carried or request.model):
+    if request.magic and not (spelled or carried or request.model):
         known = sizes(needed_predicates(source))
         whole = _unbound_predicates(source)
         factors = request.edition > 1 and not (request.literal or request.printed)
@@ -124,7 +132,9 @@ def make_plan(
             runs, sliced = (
                 (magic.program, sliced) if request.literal else runnable(magic, {} if merging else known)
             )
-    return Plan(request, source, magic, runs, sliced, _phases(runs, merging, request), promises, merging)
+    return Plan(
+        request, source, magic, runs, sliced, _phases(runs, merging, request), promises, merging, spelled
+    )
 
 
 def _unpromised(freezing: Freezing, goal: Goal) -> Promise:
@@ -146,7 +156,9 @@ def _merging_egds(program: Program) -> frozenset[str]:
     """The EGDs that an invented null can reach. The others are checks, until the data shows otherwise."""
     reach = Reach(program.rules)
     return frozenset(
-        egd.name for egd in program.constraints if any(reach.of(egd.body.positions[v]) for v in egd.equated)
+        egd.name
+        for egd in program.constraints
+        if any(reach.of(egd.body.positions[v]) for v in egd.equated if v not in egd.body.known)
     )
 
 

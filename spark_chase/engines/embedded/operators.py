@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Collection, Iterable, Sequence, Set
 
 from spark_chase.chase.entries import Entry, Fresh, Table
 from spark_chase.chase.sql import PAD, columns
 from spark_chase.engines.embedded.database import json_sql
-from spark_chase.engines.embedded.nodes import Asker, Node, Select, Shelf, padded, select, tag_sql, union_sql
+from spark_chase.engines.embedded.nodes import (
+    Asker,
+    Node,
+    Select,
+    Shelf,
+    among_sql,
+    padded,
+    select,
+    tag_sql,
+    union_sql,
+)
 from spark_chase.engines.projection import Projection
 
 MAX_INLINE = 4
@@ -185,6 +195,20 @@ class Relabelled(Node):
         return select(
             "a.p", values, f"({query}) a left join ({ask(self._labels, {0})}) b on a.c{column} = b.c0"
         )
+
+
+class Retagged(Node):
+    """No tag is apart, so that one pass over the source serves them all."""
+
+    def __init__(self, source: Node, tags: Collection[int]) -> None:
+        super().__init__(source.width - 1, set(tags), set())
+        self._source = source
+
+    def sql(self, ask: Asker, tags: Set[int]) -> str:
+        query = select(
+            f"c{self.width}::int", columns(self.width), f"({ask(self._source, self._source.tags)})"
+        )
+        return query if tags == self.tags else f"from ({query}) where {among_sql(tags)}"
 
 
 class Followed(Node):

@@ -7,9 +7,17 @@ from dataclasses import dataclass, replace
 
 from spark_chase.chase.engine import Rows
 from spark_chase.chase.entries import Table, width_of
-from spark_chase.chase.sql import columns
+from spark_chase.chase.sql import columns, number_sql
 from spark_chase.engines.embedded.nodes import Narrowed, Node, Select, Stored, Union
-from spark_chase.engines.embedded.operators import Distinct, Grouped, Join, Least, Project, Relabelled
+from spark_chase.engines.embedded.operators import (
+    Distinct,
+    Grouped,
+    Join,
+    Least,
+    Project,
+    Relabelled,
+    Retagged,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +81,12 @@ class EmbeddedRows(Rows):
 
     def least(self, keys: int) -> Rows:
         return self.of(Least(self.node, min(keys, self.width)))
+
+    def numbered(self, order: Sequence[str]) -> Rows:
+        return self.select([*columns(self.width), number_sql(order)])
+
+    def retagged(self, tags: Collection[int]) -> Rows:
+        return self.of(Retagged(self.node, tags))
 
 
 def node_of(rows: Rows) -> Node:

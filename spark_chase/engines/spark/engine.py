@@ -99,6 +99,12 @@ class SparkEngine(Engine):
         rows = own(union([part.rows for part in parts]))
         return self.keep(replace(rows, frame=rows.frame.coalesce(1 + rows.size // max(1, THRESHOLDS.few))))
 
+    def narrowed(self, part: Part, tags: Collection[int]) -> Part:
+        if isinstance(self._store, FolderStore):  # There a part is a folder.
+            return super().narrowed(part, tags)
+        counts = {tag: count for tag, count in part.counts.items() if tag in tags}
+        return Part(part.rows.only(tags).sized(sum(counts.values())), counts)
+
     def release(self, live: Iterable[Part]) -> None:
         self._store.release(live)
 

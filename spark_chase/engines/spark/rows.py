@@ -12,7 +12,7 @@ from pyspark.sql import functions as sql
 
 from spark_chase.chase.engine import THRESHOLDS, Rows
 from spark_chase.chase.entries import Table, width_of
-from spark_chase.chase.sql import columns
+from spark_chase.chase.sql import columns, number_sql
 from spark_chase.engines.projection import Projection
 
 
@@ -23,6 +23,8 @@ class Tuning:
     compiled: int = 40_000
     """From so many rows on, generating code takes less time than it saves."""
     partition: int = 1_250_000
+    adaptive: int = 50_000_000
+    """Adaptive execution splits skewed joins, at a fixed cost that only large jobs repay."""
     hashed: int = 4_000_000
     """A hash table does not spill, and one key can hold every row. So a larger side is sorted."""
 
@@ -99,6 +101,9 @@ class SparkRows(Rows):
         return self._shuffled(self.frame.groupBy("p", *columns(keys)).agg(*found), keys + len(found))
 
     def beside(self, keys: int, aggregates: Sequence[str]) -> SparkRows:
+        if self.size >= TUNING.adaptive:  # A window gives each group to one task, but a join can be split.
+            joined = self.joined(self.grouped(keys, aggregates), on_keys(keys), "inner")
+            return joined.select(columns(self.width) + columns(keys + len(aggregates), "d")[keys:])
         group = f"over (partition by {', '.join(['p', *columns(keys)])})"
         rows = self.select([*columns(self.width), *(f"{aggregate} {group}" for aggregate in aggregates)])
         return self._shuffled(rows.frame, rows.width)
@@ -108,6 +113,12 @@ class SparkRows(Rows):
             return self.distinct()
         rows = self.grouped(keys, [f"min(array({', '.join(rest)}))"])
         return rows.select([*columns(keys), *(f"c{keys}[{i}]" for i in range(len(rest)))])
+
+    def numbered(self, order: Sequence[str]) -> SparkRows:
+        return self.select([*columns(self.width), number_sql(order)])
+
+    def retagged(self, tags: Collection[int]) -> SparkRows:
+        return self.select(columns(self.width - 1), f"coalesce(cast(c{self.width - 1} as int), 0)")
 
     def union(self, others: Sequence[Rows]) -> SparkRows:
         parts = [self, *map(own, others)]

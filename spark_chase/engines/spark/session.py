@@ -20,7 +20,6 @@ from spark_chase.limits import Limits, limit_reached
 _PARTITIONS = "spark.sql.shuffle.partitions"
 # Without a call site, Spark walks the stack for every RDD that it makes.
 _LABELS = ("spark.job.description", "callSite.short", "callSite.long")
-_ADAPTIVE_ROWS = 50_000_000
 _FOR_THE_RUN = {
     # Unions of checkpointed frames crash the optimiser's constraint rewriting.
     "spark.sql.constraintPropagation.enabled": "false",
@@ -164,8 +163,7 @@ class Session:
         self._set(
             {
                 _PARTITIONS: str(1 if rows.serial else tasks),
-                # Adaptive execution splits skewed joins, at a fixed cost that only large jobs repay.
-                "spark.sql.adaptive.enabled": str(rows.work >= _ADAPTIVE_ROWS).lower(),
+                "spark.sql.adaptive.enabled": str(rows.work >= TUNING.adaptive).lower(),
                 "spark.sql.codegen.wholeStage": str(compiled).lower(),
                 "spark.sql.codegen.factoryMode": "FALLBACK" if compiled else "NO_CODEGEN",
             }
