@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import random
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -9,6 +10,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+
+from spark_chase.engines.ntriples import line_of
+from spark_chase.language.rdf.parsing import Document
+from spark_chase.language.rdf.vocabulary import is_assertion
 
 PROGRAMS = Path(__file__).with_name("programs")
 Row = tuple[str, ...]
@@ -222,3 +227,26 @@ def paths(rng: random.Random, edges: int) -> Iterator[Row]:
     nodes = max(2, edges // 5)
     for edge in range(edges):
         yield "road", f"n{edge % nodes}", f"n{rng.randrange(nodes)}", str(rng.randint(1, 100))
+
+
+def lubm_rdf(lubm: Path) -> Workload:
+    """LUBM as it is published: the ontology, one university in RDF/XML, and SPARQL."""
+    return Workload(
+        (lubm / "univ-bench.owl", *sorted(lubm.glob("data/*")), *sorted(lubm.glob("queries/*"))), None
+    )
+
+
+def lubm_triples(work: Path, lubm: Path, copies: int) -> Workload:
+    """That university in N-Triples, repeated under other names. Each copy has 100,543 triples."""
+    folder = work / f"lubm-triples-{copies}"
+
+    def fill() -> None:
+        documents = (Document(file.name, "file:///", "b") for file in sorted(lubm.glob("data/*")))
+        texts = (gzip.decompress(file.read_bytes()).decode() for file in sorted(lubm.glob("data/*")))
+        triples = (triple for document, text in zip(documents, texts) for triple in document.of_text(text))
+        text = "".join({f"{line_of(t)}\n": None for t in triples if is_assertion(t.predicate, t.object)})
+        with (folder / "lubm.nt").open("w") as out:
+            out.writelines(text.replace("University0", f"University{i}") for i in range(copies))
+
+    _once(folder, fill)
+    return Workload((lubm / "univ-bench.owl", *sorted(lubm.glob("queries/*"))), folder)

@@ -22,6 +22,7 @@ from spark_chase.files.locations import locate
 from spark_chase.language.names import PredicateNames, require_named
 from spark_chase.language.printer import to_dlgp
 from spark_chase.language.syntax import Program
+from spark_chase.language.translation import printed
 from spark_chase.limits import Limits
 from spark_chase.proofs.explaining import posed, prove
 from spark_chase.proofs.proof import Proof
@@ -35,6 +36,7 @@ from spark_chase.rewriting.plan import Request, make_plan
 from spark_chase.rewriting.predicates import possible_tests
 from spark_chase.rewriting.relevance import relevant
 from spark_chase.sources.source import Source, named_source
+from spark_chase.sources.triples import predicate_for
 
 if TYPE_CHECKING:
     from spark_chase.engines.spark.session import SparkSession
@@ -58,9 +60,15 @@ def analyze(program: Program, *, selection: Choice = "auto") -> Analysis:
 
 
 def rewrite(program: Program, *, queries: Iterable[str] | None = None) -> str:
-    """The magic-set program as DLGP, with its freezing plan in a comment."""
+    """The magic-set program as DLGP, with its freezing plan in a comment. For an ontology, its translation."""
     request = replace(make_request(program, queries=queries), printed=True)
     plan = make_plan(lowered(program).program, request)
+    if program.ontology:
+        return printed(
+            replace(
+                program, queries=tuple(q for q in program.queries if q.name in (request.queries or [q.name]))
+            )
+        )
     if has_aggregates(program) or possible_tests(program):
         kept = tuple(
             query for query in program.queries if request.queries is None or query.name in request.queries
@@ -238,6 +246,6 @@ def _run(program: Program, tables: Tables | None, request: Request, setting: Set
             source = Source(frame=table)
         else:
             raise DataError(f"the table of {name} is a {type(table).__name__}", hint="pass a frame or a path")
-        if predicate := names.find_or_warn(name):
+        if predicate := predicate_for(name, source, names) or names.find_or_warn(name):
             sources.setdefault(predicate, []).append(source)
     return Run(program, sources, request, setting)

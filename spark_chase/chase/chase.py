@@ -78,6 +78,11 @@ class Chase:
                     self.instance, self.instance.tags[goal.name], goal.statement
                 )
 
+    @property
+    def stopped_short(self) -> bool:
+        """Whether more resumptions might have found more."""
+        return bool(self.state.doubt) or not all(complete for complete, _ in self.state.verdicts.values())
+
     def size(self, goal: Goal) -> int:
         """The number of a goal's answers or violations."""
         part = self.ordered.get(goal.name)
@@ -98,10 +103,11 @@ class Chase:
             if not firings:
                 break
             ledger.begin_round("fire the rules")
-            facts, tags = self._rounds.fire(firings, ledger.delta, frozen), self._rounds.written(firings)
+            facts, tags, born = self._rounds.fire(firings, ledger.delta, frozen)
             if jumps and (ahead := jumps.ahead(firings, ledger.delta)):
                 facts, tags = [*facts, ahead], tags | jumps.tags
-            ledger.end_round(instance.add(instance.unseen(union(facts), tags)) if facts else None)
+            new = [*filter(None, [instance.unseen(union(facts), tags) if facts else None, born])]
+            ledger.end_round(instance.add(union(new)) if new else None)
         ledger.delta = None
 
     def _resume(self) -> None:

@@ -105,6 +105,10 @@ class Rows(ABC):
         """Each row, followed by its number in this order, from 1 and with leading zeros."""
 
     @abstractmethod
+    def in_order(self) -> Rows:
+        """Sorted by the last column, for writing. Only `select` and `only` keep that."""
+
+    @abstractmethod
     def retagged(self, tags: Collection[int]) -> Rows:
         """The last column, which holds one of these numbers, becomes the tag."""
 

@@ -72,7 +72,7 @@ class Ledger:
             state.active, state.waiting = self._schedule.active, self._schedule.waiting
             self._checkpoint.save(state, instance.parts, delta)
         if not self.history:
-            instance.engine.release([*instance.parts, *instance.stored.cached.values()])
+            instance.engine.release([*instance.parts, *instance.stored.parts])
         now = time.monotonic()
         new = delta.rows.size if delta else 0
         self._progress(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from spark_chase.chase.aggregates import improvements
 from spark_chase.chase.bodies import matches
@@ -18,16 +20,40 @@ from spark_chase.language.values import encode
 from spark_chase.rewriting.clauses import Compiled, Expansion, Invention, Kind
 
 
+class Fired(NamedTuple):
+    facts: list[Rows]
+    """Some may be known, or come many times."""
+    tags: set[int]
+    new: Rows | None
+    """Further facts, which are known to be new and distinct."""
+
+
+def _only(kind: Expansion, certainly_new: bool) -> Expansion:
+    return replace(
+        kind, atoms=[a for i, a in enumerate(kind.atoms) if (i in kind.certainly_new) == certainly_new]
+    )
+
+
 class Rounds:
     def __init__(self, compiled: Compiled, instance: Instance) -> None:
         self._compiled = compiled
         self._instance = instance
 
-    def fire(self, firings: Sequence[Firing], delta: Part | None, frozen: FrozenNulls) -> list[Rows]:
-        """The facts that these firings add, some of which may be known."""
+    def fire(self, firings: Sequence[Firing], delta: Part | None, frozen: FrozenNulls) -> Fired:
         direct, skolem, blockable, best = ([f for f in firings if f.clause.kind is kind] for kind in Kind)
         facts = [matches(self._instance, direct, delta)]
-        triggers = [self._skolem_triggers(skolem, delta), self.unblocked(blockable, delta, frozen)]
+        unblocked, new, tags = self.unblocked(blockable, delta, frozen), None, self._written(firings)
+        triggers = [self._skolem_triggers(skolem, delta), unblocked]
+        kinds = self._expansions(blockable)
+        if unblocked and not unblocked.slight and any(kind.certainly_new for kind in kinds.values()):
+            # Many facts with new nulls are worth sparing the distinct and the anti-join.
+            kept = self._instance.engine.keep(unblocked)
+            fresh, others = ({t: _only(kinds[t], wanted) for t in kept.counts} for wanted in (True, False))
+            new, rest = (self._expand(kept.rows, chosen, frozen) for chosen in (fresh, others))
+            facts.append(rest)
+            triggers, blockable = triggers[:1], []
+            tags = self._written([*direct, *skolem, *best])
+            tags |= {self._instance.tags[p] for kind in others.values() for p, _ in kind.atoms}
         if any(triggers):
             rows = union([rows for rows in triggers if rows])
             facts.append(self._expand(rows, self._expansions(skolem + blockable), frozen))
@@ -41,9 +67,9 @@ class Rounds:
                     self._instance, candidates, {t: k.arity for t, k in kinds.items()}, function
                 )
                 facts.append(self._expand(better, kinds, frozen))
-        return [rows for rows in facts if rows]
+        return Fired([rows for rows in facts if rows], tags, new)
 
-    def written(self, firings: Sequence[Firing]) -> set[int]:
+    def _written(self, firings: Sequence[Firing]) -> set[int]:
         clauses = {firing.clause for firing in firings}
         return {self._instance.tags[p] for clause in clauses for p in self._compiled.written(clause)}
 
@@ -81,7 +107,9 @@ class Rounds:
             self._instance.tags[predicate]: self._compiled.expansions[predicate] for predicate in predicates
         }
 
-    def _expand(self, triggers: Rows, expansions: dict[int, Expansion], frozen: FrozenNulls) -> Rows:
+    def _expand(self, triggers: Rows, expansions: dict[int, Expansion], frozen: FrozenNulls) -> Rows | None:
+        if not (expansions := {tag: kind for tag, kind in expansions.items() if kind.atoms}):
+            return None
         triggers = _wide_enough(triggers, expansions)
         frontier = columns(triggers.width)
 

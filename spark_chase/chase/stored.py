@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
 from spark_chase.chase.engine import THRESHOLDS, Engine, Part, Rows
@@ -18,6 +18,10 @@ class Tables(Protocol):
     def sizes(self) -> Mapping[str, int | None]:
         """The estimated rows of each stored predicate. `None` for a source that must be read only once."""
 
+    @property
+    def parts(self) -> Sequence[Part]:
+        """What the tables themselves keep in the engine."""
+
     def scan(self, tags: Mapping[str, int], wanted: Mapping[str, Wanted]) -> Rows: ...
 
 
@@ -31,6 +35,10 @@ class StoredFacts:
         self.readers: Counter[str] = Counter()
         """How often the plan is expected to read each table."""
         self._scans: Counter[str] = Counter()
+
+    @property
+    def parts(self) -> list[Part]:
+        return [*self.cached.values(), *self._tables.parts]
 
     def size(self, table: str) -> int:
         if table in self.cached:

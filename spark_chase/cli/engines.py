@@ -10,6 +10,7 @@ from spark_chase.cli.job import Job
 from spark_chase.engines.spark import launcher
 from spark_chase.errors import DataError
 from spark_chase.files.locations import is_remote, locate
+from spark_chase.language.ontology import TRIPLES
 from spark_chase.language.syntax import Program
 from spark_chase.rewriting.relevance import needed_predicates
 from spark_chase.sources.listing import data_files, format_of
@@ -56,7 +57,7 @@ def choose_engine(job: Job, program: Program, sources: Mapping[str, Sequence[Sou
     reasons = list(_remote_paths(job))
     if special := {p: why for p, found in sources.items() if (why := next(_needs_spark(found), None))}:
         needed = program.arities.keys() if job.command == "materialize" else needed_predicates(program)
-        reasons += [why for predicate, why in special.items() if predicate in needed]
+        reasons += [why for predicate, why in special.items() if predicate in needed or predicate == TRIPLES]
     saved = read_manifest(locate(job.checkpoint)) if job.checkpoint else None
     if saved and saved["engine"] == "spark":
         reasons.append(f"Spark wrote the checkpoint in {job.checkpoint}")

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from spark_chase.language.loader import load
+from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
 from spark_chase.sources.source import Source
 
@@ -21,6 +23,7 @@ class Job:
     defaults: Source = field(default_factory=Source)
     """The settings of the files in `data`."""
     queries: Sequence[str] | None = None
+    existential: bool = False
     magic: bool = True
     selection: str = "auto"
     resumptions: int = 0
@@ -42,3 +45,7 @@ class Job:
     """The job file."""
     quiet: bool = False
     verbose: bool = False
+
+    def load(self) -> Program:
+        encoding = self.defaults.encoding
+        return load(*self.programs, encoding=encoding, limits=self.limits, existential=self.existential)

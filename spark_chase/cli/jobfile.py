@@ -11,7 +11,7 @@ from typing import Any
 from spark_chase.analysis.freezing import SELECTIONS
 from spark_chase.cli import secrets
 from spark_chase.cli.job import ENGINES, Job
-from spark_chase.engines.writing import OUTPUT_FORMATS
+from spark_chase.engines.writing import OUTPUT_FORMATS, TRIPLE_FORMATS
 from spark_chase.errors import DataError
 from spark_chase.files.locations import Location, is_uri
 from spark_chase.files.text import decode, read_bytes
@@ -129,6 +129,7 @@ def read_job(file: Location) -> Job:
         tables=[(name, _source(tables, name, defaults)) for name in tables.values],
         defaults=defaults,
         queries=top.many("queries"),
+        existential=top.take("existential", bool, False),
         magic=top.take("magic", bool, True),
         selection=top.take("selection", str, "auto", SELECTIONS),
         resumptions=top.take("resumptions", int, 0),
@@ -140,7 +141,7 @@ def read_job(file: Location) -> Job:
         checkpoint=top.path("checkpoint"),
         scratch=top.path("scratch"),
         out=output.path("path"),
-        format=output.take("format", str, "parquet", OUTPUT_FORMATS),
+        format=output.take("format", str, "parquet", OUTPUT_FORMATS + TRIPLE_FORMATS),
         overwrite=output.take("overwrite", bool, False),
         guard_formulas=output.take("guard_formulas", bool, False),
         limits=Limits(

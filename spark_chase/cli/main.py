@@ -28,8 +28,6 @@ from spark_chase.cli.spark import Spark
 from spark_chase.engines.spark import launcher
 from spark_chase.errors import SparkChaseError, SparkChaseWarning, first_line
 from spark_chase.files.locations import locate
-from spark_chase.language.loader import load
-from spark_chase.language.syntax import Program
 
 INTERRUPTED = 130
 
@@ -45,16 +43,12 @@ class Invocation:
         return Runner(job, self.spark, self.warnings)
 
 
-def _program(job: Job) -> Program:
-    return load(*job.programs, encoding=job.defaults.encoding, limits=job.limits)
-
-
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="spark-chase")
 def cli() -> None:
     """Certain answers over existential rules, on one machine or on Apache Spark.
 
-    FILE... are DLGP or ChaseBench files, which together form one program. Exit status: 0 done, 1 failure,
+    FILE... are DLGP, ChaseBench, RDF or SPARQL files, which together form one program. Exit status: 0 done, 1 failure,
     2 bad input, 3 inconsistent, 4 a limit was reached or --require-complete was not met.
     """
 
@@ -87,7 +81,7 @@ def query(invocation: Invocation, /, **flags: Any) -> int:
 def analyze(as_json: bool, graph: str | None, **flags: Any) -> None:
     """Show classes, finite positions and each query's plan."""
     job = options.job_from("analyze", flags)
-    analysis = api.analyze(_program(job), selection=job.selection)
+    analysis = api.analyze(job.load(), selection=job.selection)
     if graph:
         write_graph(analysis.to_dot(), graph)
     display.result(json.dumps(analysis.to_dict(), indent=2) if as_json else analysis)
@@ -97,9 +91,9 @@ def analyze(as_json: bool, graph: str | None, **flags: Any) -> None:
 @options.queries
 @options.program
 def rewrite(**flags: Any) -> None:
-    """Print the magic-set program as DLGP."""
+    """Print the magic-set program, or the translation of an ontology, as DLGP."""
     job = options.job_from("rewrite", flags)
-    click.echo(api.rewrite(_program(job), queries=job.queries).encode(), nl=False)
+    click.echo(api.rewrite(job.load(), queries=job.queries).encode(), nl=False)
 
 
 @cli.command()
@@ -156,6 +150,7 @@ def explain(invocation: Invocation, /, form: str, graph: str | None, job: str | 
             data=[*filed.data, *asked.data],
             tables=[*filed.tables, *asked.tables],
             defaults=filed.defaults,
+            existential=asked.existential or filed.existential,
             scratch=asked.scratch or filed.scratch,
             spark={**filed.spark, **asked.spark},
             engine=filed.engine if asked.engine == "auto" else asked.engine,

@@ -10,7 +10,7 @@ import click
 
 from spark_chase.analysis.freezing import SELECTIONS
 from spark_chase.cli.job import ENGINES, FOR_ALL_TABLES, Job
-from spark_chase.engines.writing import OUTPUT_FORMATS
+from spark_chase.engines.writing import OUTPUT_FORMATS, TRIPLE_FORMATS
 from spark_chase.limits import Limits
 from spark_chase.sources.readings import readings_of
 from spark_chase.sources.source import Source, named_source
@@ -44,13 +44,20 @@ def _limit(name: str, text: str) -> Decorator:
 
 _reading = _all(
     click.option("--encoding", metavar="NAME", help="The code page of files that are not UTF-8 or UTF-16."),
+    click.option(
+        "--existential",
+        is_flag=True,
+        help="Let SPARQL variables that are not selected match invented values.",
+    ),
     _limit("program_bytes", "Limit on the size of the program."),
     _limit("atoms_per_rule", "Limit on the atoms of one statement."),
 )
 program = _all(click.argument("programs", metavar="FILE...", nargs=-1, required=True), _reading)
 optional_program = _all(click.argument("programs", metavar="FILE...", nargs=-1), _reading)
 data = _all(
-    click.option("--data", metavar="DIR", multiple=True, help="NAME.csv, NAME.parquet, NAME/ ... feed NAME."),
+    click.option(
+        "--data", metavar="DIR", multiple=True, help="NAME.csv, NAME.parquet, NAME/ ... feed NAME; or RDF."
+    ),
     click.option(
         "--table",
         "tables",
@@ -111,7 +118,12 @@ def output(required: bool = False) -> Decorator:
         click.option(
             "--out", metavar="DIR", required=required, help="Write the tables and report.json here."
         ),
-        click.option("--format", type=click.Choice(OUTPUT_FORMATS), default="parquet", show_default=True),
+        click.option(
+            "--format",
+            type=click.Choice(OUTPUT_FORMATS + TRIPLE_FORMATS * required),
+            default="parquet",
+            show_default=True,
+        ),
         overwrite,
         click.option(
             "--guard-formulas", is_flag=True, help="Put ' before CSV cells that a spreadsheet would run."

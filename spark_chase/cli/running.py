@@ -18,21 +18,23 @@ from spark_chase.engines.backend import Opening, Setting
 from spark_chase.engines.embedded.options import Embedded
 from spark_chase.engines.run import Run
 from spark_chase.engines.tables import ResultTable
-from spark_chase.engines.writing import Form, write_tables
+from spark_chase.engines.writing import TRIPLE_FORMATS, Form, write_tables
 from spark_chase.errors import InconsistentError, LimitError, ProgramError, SparkChaseError, first_line, warn
 from spark_chase.files.locations import locate
-from spark_chase.language.loader import load
 from spark_chase.language.names import PredicateNames
+from spark_chase.language.ontology import OTHER_LINKS, OTHER_VALUES, TRIPLES
 from spark_chase.language.syntax import Program
 from spark_chase.proofs.explaining import posed, prove
 from spark_chase.proofs.proof import Proof
 from spark_chase.results.outcome import Outcome
 from spark_chase.results.output import Output
 from spark_chase.results.report import report_of
+from spark_chase.results.triples import write_triples
 from spark_chase.rewriting.plan import Request
 from spark_chase.sources.folders import folder_sources
 from spark_chase.sources.listing import data_files, require_existing
 from spark_chase.sources.source import Source
+from spark_chase.sources.triples import predicate_for
 
 
 class Runner:
@@ -50,6 +52,8 @@ class Runner:
     def run(self) -> int:
         """Run a query, check or materialize job, and return its exit status."""
         job = self._job
+        if job.format in TRIPLE_FORMATS and job.command != "materialize":
+            raise ProgramError(f"only materialize writes the format {job.format}", hint="use csv or parquet")
         with ExitStack() as stack:
             if job.out:
                 paths = [
@@ -67,7 +71,7 @@ class Runner:
                 output.claim()
                 self._output = output
             try:
-                program = self._load()
+                program = self._job.load()
                 if job.command == "query" and not program.queries:
                     raise ProgramError(
                         "the program has no query",
@@ -94,7 +98,7 @@ class Runner:
     def explain(
         self, query: str | None, answer: Sequence[str], fact: str | None, constraint: str | None
     ) -> Proof:
-        program, goal = posed(self._load(), query, answer, fact, constraint)
+        program, goal = posed(self._job.load(), query, answer, fact, constraint)
         request = replace(
             make_request(program, magic=self._job.magic, resumptions=self._job.resumptions), literal=True
         )
@@ -102,19 +106,19 @@ class Runner:
         self._chase(program, request, lambda run, chase: proofs.append(prove(run, chase, goal)))
         return proofs[0]
 
-    def _load(self) -> Program:
-        return load(*self._job.programs, encoding=self._job.defaults.encoding, limits=self._job.limits)
-
     def _sources(self, program: Program) -> dict[str, list[Source]]:
         """A table that is named replaces the files of its predicate in the data folders."""
         sources: dict[str, list[Source]] = {}
+        programs = {locate(path).resolved().key for path in self._job.programs}
         for folder in self._job.data:
-            for name, found in folder_sources(locate(folder), program, self._job.defaults).items():
+            for name, found in folder_sources(locate(folder), program, self._job.defaults, programs).items():
                 sources.setdefault(name, []).extend(found)
         names = PredicateNames(program)
         named: dict[str, list[Source]] = {}
         for name, source in self._job.tables:
-            named.setdefault(names.get(name), []).append(source)
+            named.setdefault(predicate_for(name, source, names) or names.get(name), []).append(source)
+        if TRIPLES in named:  # They are of no one predicate, so they replace nothing.
+            named[TRIPLES] += sources.get(TRIPLES, [])
         return sources | named
 
     def _chase(self, program: Program, request: Request, finish: Callable[[Run, Chase], None]) -> None:
@@ -187,16 +191,28 @@ class Runner:
 
     def _materialize(self, run: Run, chase: Chase) -> None:
         model = Outcome(run, chase).model(self._job.partial)
-        if not model.complete:
+        if chase.state.doubt:
             display.note("warning", f"{chase.state.doubt}: the tables are a finite prefix, and not a model")
-        self._write(list(model._tables.values()))
+        as_triples = self._job.format in TRIPLE_FORMATS
+        if self._output and as_triples:
+            write_triples(run, chase, self._output.draft, self._job.format != "nt")
+        elif others := sum(
+            chase.instance.size(p) for p in (OTHER_LINKS, OTHER_VALUES) if p in chase.instance.tags
+        ):
+            warn(
+                f"{others:,} triples have no class or property of the program, and only --format nt writes them"
+            )
+        self._write([] if as_triples else list(model._tables.values()))
         display.result(model)
 
     def _doubt(self, message: str) -> None:
         hint = "--resumptions N chases further, and a chase that reaches a model is complete"
+        error = LimitError(
+            message, hint=hint if self._run and self._run.chase and self._run.chase.stopped_short else None
+        )
         if self._job.require_complete:
-            raise LimitError(message, hint=hint)
-        display.note("warning", f"{message}\nhint: {hint}")
+            raise error
+        display.note("warning", error)
 
     def _write(self, tables: Sequence[ResultTable]) -> None:
         if self._output:

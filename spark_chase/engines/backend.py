@@ -70,6 +70,10 @@ class Reader(ABC):
         """`found` gives the columns, where they are known to be those of every file."""
 
     @abstractmethod
+    def lines(self, files: Sequence[Location]) -> Frame:
+        """One column, with the lines of UTF-8 files. Other bytes fail the scan."""
+
+    @abstractmethod
     def source(self, source: Source) -> Frame:
         """A source that is not a list of files."""
 
@@ -108,8 +112,13 @@ class Writer(ABC):
         """Write the rows of each tag, of which there are so many, into its new folder."""
 
     @abstractmethod
-    def lines(self, rows: Rows, files: Mapping[int, tuple[Location, Sequence[str]]], parts: bool) -> None:
-        """Write the rows of each tag below its header, as cells between commas. With `parts`, into a folder."""
+    def lines(
+        self, rows: Rows, files: Mapping[int, tuple[Location, Sequence[str]]], parts: str | None
+    ) -> None:
+        """Write the rows of each tag below any header, as cells between commas.
+
+        With `parts`, into a folder of files with that extension.
+        """
 
 
 @dataclass(frozen=True)

@@ -7,32 +7,37 @@ import re
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 
-from spark_chase.chase.engine import Rows, union
+from spark_chase.chase.engine import Part, Rows, union
 from spark_chase.chase.sql import columns, one_of_sql
 from spark_chase.engines.backend import Backend, Setting
 from spark_chase.engines.casts import BAD_CAST
 from spark_chase.engines.cleaning import cleaned_sql
 from spark_chase.engines.opening import Opener
 from spark_chase.engines.pieces import DelimitedPiece, Table, arranged, is_plain, numbered
+from spark_chase.engines.triples import Triples
 from spark_chase.errors import DataError, first_line
 from spark_chase.files.locations import locate
 from spark_chase.language.names import PredicateNames, local_name, shown_name
+from spark_chase.language.ontology import TRIPLES, Ontology
 from spark_chase.language.syntax import OVERLOAD, Fact, Origin, Program
 from spark_chase.language.terms import Constant, Position
 from spark_chase.language.values import encode, unknown
 from spark_chase.rewriting.clauses import TRUE
+from spark_chase.rewriting.plan import Request
 from spark_chase.rewriting.pushdown import Wanted
 from spark_chase.sources.columns import OtherArity, Target
 from spark_chase.sources.layout import Layout
 from spark_chase.sources.readings import Reading
 from spark_chase.sources.source import Source
+from spark_chase.sources.triples import datatype_of, rdf_files
 
 OWN_SCAN_BYTES = 64 << 20
 """A file this large gets its own branch of the scan, which spares looking up its tag for each line."""
 _HOLDS = {0: {"true"}}
+_TRIPLE_WORDS = frozenset(["s", "p", "o", "subject", "predicate", "object"])
 _FIRST_KEYS = ("columns", "types", "header", "delimiter", "encoding", "skip")
 _NOT_SETTINGS = ("path", "format", "table", "frame", "options", "stated")
 
@@ -44,7 +49,7 @@ class Catalog:
         setting: Setting,
         program: Program,
         sources: Mapping[str, Sequence[Source]],
-        edition: int,
+        request: Request,
     ) -> None:
         self._engine = backend.engine
         self._reader = backend.reader
@@ -54,20 +59,89 @@ class Catalog:
         for name, found in sources.items():
             for predicate in self._names.overloads(name):
                 self.sources.setdefault(predicate, []).extend(found)
-        self._opener = Opener(backend, setting, (s for found in sources.values() for s in found), edition)
+        self._opener = Opener(
+            backend, setting, (s for found in sources.values() for s in found), request.edition
+        )
         self._tables: dict[str, Table] = {}
         self._facts: dict[str, dict[tuple[str, ...], Origin | None]] = {}
         self.sizes: dict[str, int | None] = {}
         self.arities: Mapping[str, int] = {}
         self.readings: Mapping[Position, Reading] = {}
+        self._model = request.model
+        self._triples: Triples | None = None
+        self._served: set[str] = set()
+        """The predicates that have had their share of the triples."""
+        self._backend, self._setting = backend, setting
+        if TRIPLES in sources:
+            self._open_triples()
+
+    def _open_triples(self) -> None:
+        table = self._tables[TRIPLES] = Table()
+        files, encoding = [], None
+        for number, source in enumerate(self.sources[TRIPLES], 1):
+            if found := rdf_files(source):
+                table.files.append(found)
+                self._setting.inputs([file.location for file in found])
+                files += [(number, file.location) for file in found if file.size]
+                encoding = source.encoding
+            else:
+                self._opener.add(table, source, Target("a triple", 3, None, _TRIPLE_WORDS))
+        self._triples = Triples(self._backend, self._opener, self._program, files, encoding)
+
+    def _serve_triples(self, triples: Triples, predicates: Set[str]) -> None:
+        asked = self._program.arities.keys() if self._model else predicates
+        if wanted := sorted(filter(triples.feeds, asked - self._served)):
+            own = self._tables[TRIPLES]
+            cells = (
+                self._scan({TRIPLES: 0}, {}, {}).padded(3)
+                if own.rows or own.delimited or own.frames
+                else None
+            )
+            for predicate, piece in triples.read(wanted, cells, self._model).items():
+                if piece.size:
+                    self._tables.setdefault(predicate, Table()).kept.append(piece)
+            self._served.update(wanted)
+
+    @property
+    def parts(self) -> Sequence[Part]:
+        return self._triples.parts if self._triples else ()
+
+    @property
+    def fed(self) -> set[str]:
+        """The predicates that have a source."""
+        return (self.sources.keys() | self._tables.keys()) - {TRIPLES}
+
+    def with_omissions(self, program: Program) -> Program:
+        """The program, with the axioms among the triples as left out."""
+        if not (self._triples and self._triples.omitted):
+            return program
+        ontology = program.ontology or Ontology()
+        return replace(
+            program, ontology=replace(ontology, omitted=(*ontology.omitted, *self._triples.omitted))
+        )
+
+    def datatypes(self) -> dict[str, set[str]]:
+        """For each property, those that the ontology, the triples and the tables give its values."""
+        found: dict[str, set[str]] = {}
+        stated = self._program.ontology.datatypes if self._program.ontology else {}
+        typed = {
+            p: {datatype_of(kinds[1])} for p, kinds in self.types(self._tables).items() if any(kinds[1:2])
+        }
+        for known in (stated, self._triples.datatypes if self._triples else {}, typed):
+            for iri, kinds in known.items():
+                found.setdefault(iri, set()).update(kinds)
+        return found
 
     def open(self, predicates: Set[str]) -> dict[str, int | None]:
         """Open the sources of these predicates, and estimate their rows."""
-        new = sorted(predicates & self.sources.keys() - self._tables.keys())
+        new = sorted(p for p in predicates & self.sources.keys() if not self._tables.get(p, Table()).files)
         for predicate in new:
             self._open(predicate)
+        new += [TRIPLES] * bool(self._triples and not self._served)
         if pieces := [piece for predicate in new for piece in self._tables[predicate].delimited]:
             self._reread(self._reader.unfit([p.layout for p in pieces], sum(p.size for p in pieces)))
+        if self._triples:
+            self._serve_triples(self._triples, predicates)
         return {p: self._tables[p].size for p in predicates & self._tables.keys()}
 
     def _open(self, predicate: str) -> None:
@@ -77,7 +151,7 @@ class Catalog:
             self._program.arities[predicate] or 1,
             self._program.first_use.get(shown_name(predicate)),
         )
-        table = self._tables[predicate] = Table()
+        table = self._tables[predicate] = Table(kept=self._tables.get(predicate, Table()).kept)
         others = frozenset(
             self._program.arities[p] for p in self._names.overloads(predicate.partition(OVERLOAD)[0])
         )
@@ -108,7 +182,7 @@ class Catalog:
         return {
             predicate: [kinds[0] if len(set(kinds)) == 1 else None for kinds in zip(*table.types)]
             for predicate, table in self._tables.items()
-            if predicate in predicates
+            if predicate in predicates and not table.kept
         }
 
     @property
@@ -121,10 +195,16 @@ class Catalog:
         written = next(
             iter(self._facts.get(predicate, {}).values()), None
         )  # A reading has changed its values.
-        return stated or " or ".join(map(str, self.sources.get(predicate, ()))) or written or predicate
+        return stated or " or ".join(map(str, self.sources_of(predicate))) or written or predicate
+
+    def sources_of(self, predicate: str) -> list[Source]:
+        shared = self.sources[TRIPLES] if self._tables.get(predicate, Table()).kept else []
+        return [*self.sources.get(predicate, ()), *shared]
 
     def column_name(self, predicate: str, index: int) -> str:
         names = self._tables[predicate].names
+        if predicate not in self.sources:
+            return f"argument {index + 1} of {predicate}"
         return f"the column {names[index] if names else index + 1} of {self.sources[predicate][-1]}"
 
     def as_written(self, predicate: str, indices: Sequence[int]) -> Rows:
@@ -180,6 +260,9 @@ class Catalog:
                 while layout.file.key in groups.get(group, ()):  # A scan reads each file once.
                     group = (group, tag)
                 groups.setdefault(group, {})[layout.file.key] = tag, piece
+            parts += [
+                _filtered(p.values(tag, self._program.arities[predicate]), [tag], filters) for p in table.kept
+            ]
             for frame in table.frames:
                 parts.append(
                     _filtered(frame.values(self._reader, tag, wanted.get(predicate, {})), [tag], filters)
@@ -205,7 +288,7 @@ class Catalog:
     def fingerprint(self) -> dict[str, str]:
         """A digest of each table: of its files' names, sizes and times, or else of its rows."""
         digests = {}
-        for predicate in sorted(self._tables.keys() & self.sizes.keys()):
+        for predicate in sorted(self._tables.keys() & self.sources.keys() & {*self.sizes, TRIPLES}):
             table, sources = self._tables[predicate], self.sources[predicate]
             facts: list[object] = []
             for source, files in zip(sources, table.files):
@@ -235,7 +318,13 @@ class Catalog:
         layouts = [piece.layout for table in self._tables.values() for piece in table.delimited]
         if self._reread(self._reader.irregular(text, layouts)):
             return True
-        for source in (source for predicate in self._tables for source in self.sources[predicate]):
+        if (
+            self._triples
+            and re.search("CSV|UTF-8|[Gg][Zz][Ii][Pp]|EOFException", text)
+            and self._triples.recover()
+        ):
+            return True
+        for source in (source for predicate in self._tables for source in self.sources.get(predicate, ())):
             named = source.path and locate(source.path).key in text
             if named or (source.format == "jdbc" and re.search("SQL[A-Za-z]*Exception", text)):
                 raise DataError(f"cannot read {source}: {first_line(error)}") from None
@@ -247,7 +336,7 @@ class Catalog:
         self._opener.irregular |= keys
         for predicate, table in list(self._tables.items()) if keys else ():
             if any(piece.layout.file.key in keys for piece in table.delimited):
-                self._open(predicate)
+                self._open_triples() if predicate == TRIPLES else self._open(predicate)
         return bool(keys)
 
 

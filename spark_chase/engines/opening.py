@@ -37,6 +37,7 @@ COUNTED_BYTES = 16 << 20
 """From this size on, a columnar file is counted and read in place, and not cached."""
 SLOW_BYTES = 32 << 20
 """From this size on, the user hears that a file goes through the driver."""
+_ADVICE = "save it as Parquet, or as plain UTF-8 with one line per row"
 _OTHER_FILE_FORMATS = ("avro", "xml", "text")
 
 
@@ -157,7 +158,7 @@ class Opener:
                 table.rows += [spelling.values_of(row, target.predicate) for row in rows]
             elif layout.obstacle or file.location.key in self.irregular:
                 if file.size >= SLOW_BYTES:
-                    _warn_of_the_driver(file.location, layout.obstacle or "a line of it takes more care")
+                    warn_of_the_driver(file.location, layout.obstacle or "a line of it takes more care")
                 table.frames.append(self._staged(_cells(layout, slots), len(slots), spelling))
             else:
                 table.read_once |= file.location.name.endswith(".gz")
@@ -165,12 +166,12 @@ class Opener:
                     DelimitedPiece(layout, slots, spelling, 1 + int(file.size / layout.line_bytes))
                 )
 
-    def _new_file(self, extension: str) -> Location:
+    def new_file(self, extension: str) -> Location:
         return self._scratch() / f"{uuid.uuid4().hex}.{extension}"
 
     def _staged(self, rows: Iterable[Sequence[str | None]], width: int, spelling: Spelling) -> FramePiece:
         """Stream rows from the driver into JSON Lines, which an engine can split."""
-        names, staged = columns(width), self._new_file("json")
+        names, staged = columns(width), self.new_file("json")
         with staged.create() as stream:
             for row in rows:
                 stream.write(json.dumps(dict(zip(names, row))).encode() + b"\n")
@@ -179,13 +180,13 @@ class Opener:
 
     def _add_inferred(self, opened: _Opened, picked: Sequence[tuple[DataFile, Layout, Slots]]) -> None:
         """Spark infers the types, from a clean copy of what our reader has checked."""
-        staged, missing = self._new_file("csv"), opened.source.missing
+        staged, missing = self.new_file("csv"), opened.source.missing
         with io.TextIOWrapper(staged.create(), "utf-8", newline="") as stream:
             writer = csv.writer(stream, lineterminator="\n")
             writer.writerow(columns(opened.target.arity))
             for file, layout, slots in picked:
                 if file.size >= SLOW_BYTES:
-                    _warn_of_the_driver(file.location, "of inferSchema, which types can replace")
+                    warn_of_the_driver(file.location, "of inferSchema, which types can replace")
                 writer.writerows([None if c in missing else c for c in row] for row in _cells(layout, slots))
         options = {**opened.options, "header": "true", "escape": '"', "multiLine": "true"}
         frame = self._reader.files("csv", [staged], None, options)
@@ -237,8 +238,8 @@ class Opener:
         if encoding == UTF8 and packed_right and read_bytes(file, 3) != b"\xef\xbb\xbf":
             return file
         if file.size >= SLOW_BYTES:
-            _warn_of_the_driver(file, "of its encoding or packing")
-        staged = self._new_file("json")
+            warn_of_the_driver(file, "of its encoding or packing")
+        staged = self.new_file("json")
         with staged.create() as stream:
             stream.writelines(line.encode() for line in lines_of(file, encoding))
         return staged
@@ -272,8 +273,5 @@ def _cells(layout: Layout, slots: Slots) -> Iterator[Sequence[str | None]]:
     return ([row[s] if isinstance(s, int) else s or None for s in slots] for row in layout.rows())
 
 
-def _warn_of_the_driver(file: Location, reason: str) -> None:
-    warn(
-        f"{file} is read row by row on the driver, which is slow, because {reason}; "
-        "to avoid that, save it as Parquet, or as plain UTF-8 with one line per row"
-    )
+def warn_of_the_driver(file: Location, reason: str, advice: str = _ADVICE) -> None:
+    warn(f"{file} is read row by row on the driver, which is slow, because {reason}; to avoid that, {advice}")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from spark_chase.chase.engine import Rows
+from spark_chase.chase.engine import Part, Rows, union
 from spark_chase.chase.entries import Entry
 from spark_chase.chase.sql import one_of_sql
 from spark_chase.engines.backend import Frame, Reader
@@ -60,6 +60,26 @@ class FramePiece:
         return None if column.kind else one_of_sql(f"cast(c{slot} as string)", texts)
 
 
+@dataclass(frozen=True)
+class KeptPiece:
+    """A predicate's share of the triples."""
+
+    parts: Sequence[Part]
+    tag: int
+    whole: bool
+    """Whether it holds whole triples, of which the predicate is kept last."""
+
+    @property
+    def size(self) -> int:
+        return sum(part.counts.get(self.tag, 0) for part in self.parts)
+
+    def values(self, tag: int, arity: int) -> Rows:
+        rows = union([part.rows for part in self.parts])
+        return rows.project({self.tag: [Entry(tag, (0, 2, 1) if self.whole else tuple(range(arity)))]}).sized(
+            self.size
+        )
+
+
 def is_plain(slots: Slots) -> bool:
     return slots == tuple(range(len(slots)))
 
@@ -86,6 +106,7 @@ class Table:
     """The values of what the driver has read."""
     delimited: list[DelimitedPiece] = field(default_factory=list)
     frames: list[FramePiece] = field(default_factory=list)
+    kept: list[KeptPiece] = field(default_factory=list)
     types: list[Sequence[str | None]] = field(default_factory=list)
     """The types of each piece's columns."""
     files: list[list[DataFile]] = field(default_factory=list)
@@ -98,7 +119,7 @@ class Table:
 
     @property
     def size(self) -> int | None:
-        sizes = [piece.size for piece in self.frames]
+        sizes = [*(piece.size for piece in self.frames), *(piece.size for piece in self.kept)]
         if self.read_once or None in sizes:
             return None
         return len(self.rows) + sum(piece.size for piece in self.delimited) + sum(filter(None, sizes))

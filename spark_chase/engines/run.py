@@ -20,6 +20,7 @@ from spark_chase.engines.catalog import Catalog
 from spark_chase.engines.columns import Columns
 from spark_chase.errors import DataError, InconsistentError, LimitError, SparkChaseError
 from spark_chase.language.loader import without_collections
+from spark_chase.language.ontology import Ontology
 from spark_chase.language.printer import to_dlgp
 from spark_chase.language.syntax import Program
 from spark_chase.rewriting.lowering import lowered
@@ -58,7 +59,7 @@ class Run:
             if folder:
                 self.checkpoint = Checkpoint(self.backend.engine, folder)
                 self._request = replace(self._request, **self.checkpoint.planning)
-            self.catalog = Catalog(self.backend, setting, self.lowered, self._sources, self._request.edition)
+            self.catalog = Catalog(self.backend, setting, self.lowered, self._sources, self._request)
             chase = self._chase()
             try:
                 with self._timing("results"):
@@ -67,6 +68,11 @@ class Run:
                 self._finished = True
                 raise
             self._finished = True
+
+    @property
+    def ontology(self) -> Ontology | None:
+        """With what the data has added to its omissions, once that is read."""
+        return (self.chase.plan.source if self.chase else self.program).ontology
 
     def _tidy(self) -> None:
         if self.checkpoint:
@@ -89,7 +95,7 @@ class Run:
                     needed = self.lowered.arities.keys() if request.model else needed_predicates(plan.program)
                     self.catalog.select(plan.program, needed)
                     if first:
-                        warn_of_empty_predicates(self.lowered, plan.source, self.catalog.sources.keys())
+                        warn_of_empty_predicates(self.lowered, plan.source, self.catalog.fed)
                         warn_of_decimal_scales(self.catalog.types(needed), plan.source)
                         first = False
                     if self.checkpoint:
@@ -131,10 +137,13 @@ class Run:
             for f in self.program.facts
             if any(a.variables for a in f.atoms)
         ]
-        parts = {
+        parts: dict[str, list[object]] = {
             "the program": [to_dlgp(self.program), self.program.plan_comment, places],
             "the options": [*options, request.resumptions],
         }
+        if self.program.ontology:  # What DLGP does not print.
+            statements = self.program.statements_with_bodies()
+            parts["the program"].append([repr((s.body.known, getattr(s, "names", None))) for s in statements])
         digests = {
             name: hashlib.sha256(json.dumps(part).encode()).hexdigest() for name, part in parts.items()
         }

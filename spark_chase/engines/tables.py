@@ -47,12 +47,17 @@ class ResultTable:
     size: int
     mark: str | None = None
     """Set where the table can hold nulls, and so keeps a model's spelling: the mark of its new nulls."""
+    ranked: bool = False
+    """Whether the rows have one more column, which gives their order."""
 
     def text_sql(self, index: int) -> str:
         return decode_sql(f"c{index}") if self.mark is None else written_sql(f"c{index}", self.mark)
 
     def texts(self, rows: Rows | None = None) -> Rows:
-        return (rows or self.rows.only([self.tag])).select([*map(self.text_sql, range(len(self.columns)))])
+        own = self.rows.only([self.tag])
+        return (rows or (own.in_order() if self.ranked else own)).select(
+            [*map(self.text_sql, range(len(self.columns)))]
+        )
 
     def typed(self, rows: Rows | None = None) -> Rows:
         texts = self.texts(rows)
@@ -100,7 +105,10 @@ class ResultTable:
         return replace(self, types=tuple(types))
 
     def head(self, count: int | None) -> list[tuple[str, ...]]:
-        """The first rows in the order of their texts."""
+        """The first rows in the query's order, or else in that of their texts."""
+        if self.ranked and self.size:
+            rows = self.rows.select([f"c{len(self.columns)}", *map(self.text_sql, range(len(self.columns)))])
+            return [row[1:] for _, row in self.backend.engine.collect(rows, count)]
         return [row for _, row in self.backend.engine.collect(self.texts(), count)] if self.size else []
 
     def values(self) -> list[tuple[Any, ...]]:

@@ -13,6 +13,7 @@ from spark_chase.files.locations import Location
 from spark_chase.language.names import file_names
 
 OUTPUT_FORMATS = ("parquet", "csv", "csv-parts")
+TRIPLE_FORMATS = ("nt", "nt-parts")
 COLLECTED_ROWS = 50_000
 """Up to so many rows in all, the driver fetches the small CSV tables in one step."""
 _FORMULA, _PLAIN_NUMBER = r"\A[=+\-@\t\r]", r"\A[+-]?[0-9]+(\.[0-9]+)?\z"
@@ -31,13 +32,18 @@ def write_tables(tables: Sequence[ResultTable], folder: Location, form: Form) ->
     room = COLLECTED_ROWS
     for table in sorted(tables, key=lambda table: table.size):
         room -= table.size
-        shape = (table.columns, table.types) if form.format == "parquet" else room >= 0 or len(table.columns)
+        shape = (
+            (table.columns, table.types)
+            if form.format == "parquet"
+            else (room >= 0 and not table.ranked) or len(table.columns)
+        )
         groups.setdefault((id(table.rows), table.mark, shape is True, shape), []).append(table)
     for (*_, collected, _), group in groups.items():
         first = group[0]
         engine, writer = first.backend.engine, first.backend.writer
         engine.describe("write the results")
         rows = first.rows.only([table.tag for table in group]).sized(sum(table.size for table in group))
+        rows = rows.in_order() if first.ranked else rows
         if form.format == "parquet":
             writer.parquet(
                 first.typed(rows), first.columns, {t.tag: (folder / names[t.name], t.size) for t in group}
@@ -55,7 +61,7 @@ def write_tables(tables: Sequence[ResultTable], folder: Location, form: Form) ->
         cells = rows.select([*map(first.text_sql, range(width))])
         cells = cells.select([_cell_sql(text, form.guard) for text in columns(width)])
         if not collected:
-            writer.lines(cells, files, parts)
+            writer.lines(cells, files, "csv" if parts else None)
             continue
         lines: dict[int, list[str]] = {}
         for tag, row in engine.collect(cells) if rows.size else ():

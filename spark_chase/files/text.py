@@ -119,3 +119,7 @@ def decode(content: bytes, name: str, fallback: str | None) -> str:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         raise undecodable(name, content.count(b"\n", 0, error.start) + 1, encoding, error) from None
+
+
+def plain_lines(text: str) -> str:
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -46,6 +46,7 @@ class ProgramBuilder:
         self.base: str | None = None
         self.tops: set[str] = set()
         self.plan_comment: str | None = None
+        self.translation_comment: str | None = None
         self.doubted: set[str] = set()
         """The names that have had their warning."""
         self.arities: dict[str, int] = {}

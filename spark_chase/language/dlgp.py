@@ -13,6 +13,7 @@ from spark_chase.language.literals import Literal
 from spark_chase.language.reader import Placed, Reader
 from spark_chase.language.syntax import Comparison, Origin
 from spark_chase.language.terms import Atom, Constant, Term, Variable, anonymous
+from spark_chase.language.translation import TRANSLATION_COMMENT
 
 if TYPE_CHECKING:
     from lark import Token
@@ -35,6 +36,11 @@ class _Applied(NamedTuple):
     arguments: list[Any]
 
 
+def _comment(start: str, text: str) -> str | None:
+    found = re.search(f"^{start}(.*)$", text, re.MULTILINE) if start in text else None
+    return found and found[1]
+
+
 class DlgpReader(Reader):
     grammar = "dlgp.lark"
     plain_form = re.compile(rf"(?:\[[^\]\n]*\]\s*)?{_ATOMS}\s*(?::-\s*{_ATOMS}\s*)?\.")
@@ -46,12 +52,9 @@ class DlgpReader(Reader):
         """The prefixes and tops so far, while a base may still come that they are relative to."""
         self._terms: dict[str, tuple[Term, ...]] = {}
         self._tops: list[str] = []
-        if (
-            comment := re.search(f"^{PLAN_COMMENT}(.*)$", text, re.MULTILINE)
-            if PLAN_COMMENT in text
-            else None
-        ):
-            self.builder.plan_comment = comment[1]
+        builder = self.builder
+        builder.plan_comment = _comment(PLAN_COMMENT, text) or builder.plan_comment
+        builder.translation_comment = _comment(TRANSLATION_COMMENT, text) or builder.translation_comment
         super().read(text, file)
         self.builder.tops.update(self._tops)
 

@@ -161,5 +161,10 @@ class Check:
     def variables(self) -> tuple[Variable, ...]:
         return variables_in([*leaves(self.left), *leaves(self.right)])
 
+    @property
+    def is_written(self) -> bool:
+        """Whether the user wrote it like this, and no translation made it."""
+        return any(isinstance(side, Call) and side.place for side in (self.left, self.right))
+
     def substitute(self, values: Mapping[Variable, Term]) -> Check:
         return Check(self.operator, replaced(self.left, values), replaced(self.right, values))

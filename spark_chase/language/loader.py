@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import gc
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from spark_chase.errors import DataError, ProgramError
 from spark_chase.files.locations import Location, locate
-from spark_chase.files.text import decode, read_bytes
+from spark_chase.files.text import plain_lines, read_bytes
 from spark_chase.language.builder import ProgramBuilder
 from spark_chase.language.chasebench import ChaseBenchReader, is_chasebench
 from spark_chase.language.dlgp import DlgpReader
+from spark_chase.language.rdf.parsing import base_of, decoded, extension_of, is_rdf
 from spark_chase.language.reader import Reader
 from spark_chase.language.syntax import Program
 from spark_chase.language.top import with_top
+from spark_chase.language.translation import with_translation_comment
 from spark_chase.limits import Limits, limit_reached
+
+if TYPE_CHECKING:
+    from spark_chase.language.linking import Linker
 
 
 @contextmanager
@@ -32,16 +39,34 @@ def without_collections() -> Iterator[None]:
 
 
 @without_collections()
-def _build(texts: Iterable[tuple[str, str]], limits: Limits) -> Program:
+def _build(
+    texts: Iterable[tuple[Location | None, str]], limits: Limits, existential: bool = False
+) -> Program:
     builder = ProgramBuilder(limits)
     readers: dict[type[Reader], Reader] = {}
-    for file, raw in texts:
-        text = raw.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-        kind = ChaseBenchReader if is_chasebench(text) else DlgpReader
-        if kind not in readers:
-            readers[kind] = kind(builder)
-        readers[kind].read(text, file)
-    return with_top(builder.program(), builder.tops)
+    linker: Linker | None = None
+    for file, text in texts:
+        is_query = file is not None and extension_of(file.name) in ("rq", "sparql")
+        if file is None or not (is_query or is_rdf(file.name, text)):
+            kind = ChaseBenchReader if is_chasebench(text) else DlgpReader
+            if kind not in readers:
+                readers[kind] = kind(builder)
+            readers[kind].read(text, str(file or "<text>"))
+            continue
+        linker = linker or _linker(builder, existential)
+        if is_query:
+            name = re.sub(r"(?i)\.(rq|sparql)(\.gz|\.bz2)?$", "", file.name)
+            linker.add_query(text, str(file), name, base_of(file))
+        else:
+            linker.add_rdf(text, str(file), base_of(file))
+    program = linker.program() if linker else builder.program()
+    return with_top(with_translation_comment(program, builder.translation_comment), builder.tops)
+
+
+def _linker(builder: ProgramBuilder, existential: bool) -> Linker:
+    from spark_chase.language.linking import Linker  # Most programs are spared these imports.
+
+    return Linker(builder, existential)
 
 
 def parse(text: str, *, limits: Limits | None = None) -> Program:
@@ -57,21 +82,25 @@ def parse(text: str, *, limits: Limits | None = None) -> Program:
         raise ProgramError(f"the text is not valid Unicode: {error}") from None
     if size > limits.program_bytes:
         raise limit_reached(limits, "program_bytes")
-    return _build([("<text>", text)], limits)
+    return _build([(None, plain_lines(text))], limits)
 
 
 def load(
-    *paths: str | os.PathLike[str], encoding: str | None = None, limits: Limits | None = None
+    *paths: str | os.PathLike[str],
+    encoding: str | None = None,
+    limits: Limits | None = None,
+    existential: bool = False,
 ) -> Program:
-    """Read one program from DLGP or ChaseBench files, plain or gzipped.
+    """Read one program from DLGP, ChaseBench, RDF and SPARQL files, plain or gzipped.
 
-    `encoding` serves for the files that are neither UTF-8 nor UTF-16.
+    `encoding` serves for the files that are neither UTF-8 nor UTF-16. With `existential`, the variables
+    that a SPARQL query does not select also match invented values.
     """
     limits = limits or Limits()
-    return _build(_texts([locate(path) for path in paths], encoding, limits), limits)
+    return _build(_texts([locate(path) for path in paths], encoding, limits), limits, existential)
 
 
-def _texts(files: Iterable[Location], encoding: str | None, limits: Limits) -> Iterator[tuple[str, str]]:
+def _texts(files: Iterable[Location], encoding: str | None, limits: Limits) -> Iterator[tuple[Location, str]]:
     room = int(limits.program_bytes)
     for file in files:
         try:
@@ -79,6 +108,6 @@ def _texts(files: Iterable[Location], encoding: str | None, limits: Limits) -> I
             room -= len(content)
             if room < 0:
                 raise limit_reached(limits, "program_bytes")
-            yield str(file), decode(content, str(file), encoding)
+            yield file, decoded(content, file, encoding)
         except DataError as error:
             raise ProgramError(error.message, hint=error.hint) from None

@@ -20,9 +20,14 @@ def local_name(predicate: str) -> str:
     return predicate[max(map(predicate.rfind, "#/:")) + 1 :] or predicate
 
 
+def is_helper(predicate: str) -> bool:
+    """Whether it stands for a part of an axiom or a query, whose text in brackets is then its name."""
+    return predicate.startswith("(") and " " in predicate
+
+
 def shown_name(predicate: str) -> str:
     """The user's predicate behind one that a pass has added. No user's name has a space."""
-    return predicate.partition(" ")[0]
+    return predicate[: predicate.rfind(")") + 1] if is_helper(predicate) else predicate.partition(" ")[0]
 
 
 def file_name(name: str) -> str:
@@ -111,6 +116,10 @@ class PredicateNames:
                 hint="use a prefixed name or the full IRI, with --table or in a job file",
             )
         return found[0] if found else None
+
+    @property
+    def has_ontology(self) -> bool:
+        return self._program.ontology is not None
 
     def knows(self, name: str) -> bool:
         return name in self._program.arities or unicodedata.normalize("NFC", name) in self._aliases

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 
 from spark_chase.language.builder import unique_names
 from spark_chase.language.expressions import OPERATORS, Aggregate, Call, Check, Expression
+from spark_chase.language.names import is_helper
 from spark_chase.language.syntax import OVERLOAD, Body, Comparison, Constraint, Fact, Program, Query, Rule
 from spark_chase.language.terms import Atom, Constant, Term, Variable, occurrences, substituted
 
@@ -28,6 +29,8 @@ class Printer:
         return None
 
     def predicate(self, name: str) -> str:
+        if is_helper(name):
+            return name
         name = name.partition(OVERLOAD)[0]
         return name if _NAME.fullmatch(name) else self._prefixed(name) or f"<{name}>"
 

@@ -82,16 +82,12 @@ class Assembly:
 
     def _conditions(self, body: Body, bindings: Mapping[Variable, str]) -> list[str]:
         known: dict[Variable, Term] = {v: Constant(decode(value)) for v, value in bindings.items()}
-        computed = [
-            Check("=", b.variable, b.value)
-            for b in body.bindings
-            if isinstance(b.value, Call) and b.value.place
-        ]
+        computed = [Check("=", b.variable, b.value) for b in body.bindings if isinstance(b.value, Call)]
         tests = Body(
             (),
             tuple(atom for atom in body.negated if atom.predicate not in self._shown),
             body.comparisons,
-            checks=(*computed, *body.checks),
+            checks=tuple(check for check in (*computed, *body.checks) if check.is_written),
         )
         return [f"and {text}"] if (text := self._printer.body(tests.substitute(known))) else []
 

@@ -48,6 +48,8 @@ class Analysis:
         """By `rank` and by `edg`: each a predicate and an argument number from 1."""
         self.may_not_stop: tuple[str, ...] = tuple(dict.fromkeys(computing_cycles(program.rules).values()))
         """The recursions that compute new values. The limits end such a run."""
+        self.left_out: tuple[str, ...] = tuple(map(str, program.ontology.omitted if program.ontology else ()))
+        """The axioms that are not used in full and the imports that are missing, each with its place and why."""
         self.plans: dict[str, QueryPlan] = _query_plans(make_plan(program, request))
 
     def to_dict(self) -> dict[str, Any]:
@@ -64,6 +66,7 @@ class Analysis:
                 by: [*map(show_position, sorted(at))] for by, at in self._infinite.items()
             },
             "may_not_stop": list(self.may_not_stop),
+            "left_out": list(self.left_out),
             "queries": {name: asdict(plan) for name, plan in self.plans.items()},
         }
 
@@ -90,6 +93,7 @@ class Analysis:
         ]
         sections = [(["Class", ""], classes), (["Positions", ""], positions), (["Query", ""], queries)]
         sections.append((["Arithmetic", ""], [["may not stop", reason] for reason in self.may_not_stop]))
+        sections.append((["Ontology", ""], [["left out", omission] for omission in self.left_out]))
         return [(header, rows) for header, rows in sections if rows]
 
     def __repr__(self) -> str:
@@ -125,6 +129,7 @@ def _query_plans(plan: Plan) -> dict[str, QueryPlan]:
         doubts.append(
             f"EGDs merge values ({', '.join(sorted(plan.merging))}) in a part that is not weakly acyclic"
         )
+    doubts += filter(None, [plan.source.doubt])
     plans = {}
     for goal in plan.goals:
         if isinstance(goal.statement, Query) and not goal.negation:
@@ -133,8 +138,9 @@ def _query_plans(plan: Plan) -> dict[str, QueryPlan]:
             frozen = tuple(
                 f"{z} of {rule.origin}" for rule in rules for z in rule.existentials if z in rule.frozen
             )
-            reason = doubts[0] if doubts and promise.guaranteed else promise.reason
+            gaps = [*doubts, *filter(None, [goal.statement.doubt])]
+            reason = gaps[0] if gaps and promise.guaranteed else promise.reason
             plans[goal.statement.name] = QueryPlan(
-                frozen, promise.resumptions, promise.guaranteed and not doubts, reason
+                frozen, promise.resumptions, promise.guaranteed and not gaps, reason
             )
     return plans

@@ -32,7 +32,7 @@ class _Tabular:
         return self._table.frame()
 
     def rows(self) -> list[tuple[Any, ...]]:
-        """All rows as Python values, in the order of their texts."""
+        """All rows as Python values, in the query's order or else in that of their texts."""
         return self._table.values()
 
     def to_arrow(self) -> Any:

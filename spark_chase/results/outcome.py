@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from spark_chase.analysis.provenance import TypeFlow
 from spark_chase.chase.chase import Chase
+from spark_chase.chase.engine import Rows
 from spark_chase.chase.matching import least_matches
 from spark_chase.chase.verdicts import doubt_about_constraints, verdict_on
 from spark_chase.engines.run import Run
@@ -14,11 +15,13 @@ from spark_chase.engines.tables import ResultTable
 from spark_chase.errors import InconsistentError, LimitError
 from spark_chase.language.builder import unique_names
 from spark_chase.language.printer import Printer
+from spark_chase.language.rdf.vocabulary import SAME_AS
 from spark_chase.language.syntax import Constraint, Query
 from spark_chase.language.terms import Constant, Term, Variable
 from spark_chase.language.values import UNKNOWN, decode, is_null
 from spark_chase.results.answers import Answer, Answers, Model, Violation, Violations
 from spark_chase.results.report import report_of
+from spark_chase.rewriting.aliases import SAME
 from spark_chase.rewriting.goals import Goal
 from spark_chase.sources.columns import model_columns
 
@@ -32,14 +35,16 @@ class Outcome:
         self._instance = chase.instance
         self._goals = [goal for goal in chase.plan.goals if not goal.negation]
 
+    def _lasting(self, rows: Rows) -> Rows:
+        return self._run.backend.writer.lasting(rows) if self._run.setting.lasting else rows
+
     def _tables(self, wanted: Sequence[tuple[str, str, tuple[str, ...]]], spelled: bool) -> list[ResultTable]:
         """A table for each name, predicate and columns. With no column, it tells whether the predicate holds."""
         instance, backend = self._instance, self._run.backend
         width = max((len(names) for _, _, names in wanted), default=0)
         tags = {instance.tags[predicate] for _, predicate, names in wanted if names}
         rows = instance.facts(tags, width) or backend.engine.literal([]).padded(width)
-        if self._run.setting.lasting:
-            rows = backend.writer.lasting(rows)
+        rows = self._lasting(rows)
         truths = [
             (instance.tags[p], [str(instance.size(p) > 0).lower()]) for _, p, names in wanted if not names
         ]
@@ -84,7 +89,11 @@ class Outcome:
             word = "unknown" if value.startswith(UNKNOWN) else "some"
             null = Variable(f"{word} {'value' if variable.anonymous else variable}")
             shown[variable] = nulls.setdefault(value, null) if is_null(value) else Constant(decode(value))
-        return Printer(self._run.program.prefixes).body(goal.body.substitute(shown))
+        body = goal.body.substitute(shown)
+        hidden = {predicate for predicate, way in self._chase.plan.source.shown.items() if way is None}
+        atoms = tuple(atom for atom in body.atoms if atom.predicate not in hidden) or body.atoms
+        checks = tuple(check for check in body.checks if check.is_written)
+        return Printer(self._run.program.prefixes).body(replace(body, atoms=atoms, checks=checks))
 
     def _require_consistent(self) -> None:
         if violations := self.violations():
@@ -104,13 +113,14 @@ class Outcome:
         )
         answers = {}
         for (goal, query), table in zip(queries, tables):
+            terms = query.terms[: len(query.columns)]
+            if part := self._chase.ordered.get(goal.name):
+                table = replace(table, rows=self._lasting(part.rows), size=part.rows.size, ranked=True)
             if query.columns:
-                table = self._typed(table, tuple(flow.type_of(term, query.body) for term in query.terms))
-                table = table.with_computed_types(
-                    [flow.computed_kind(term, query.body) for term in query.terms]
-                )
+                table = self._typed(table, tuple(flow.type_of(term, query.body) for term in terms))
+                table = table.with_computed_types([flow.computed_kind(term, query.body) for term in terms])
             complete, reason = verdict_on(self._chase, goal)
-            answers[query.name] = Answer(query.name, complete, reason, self._instance.size(goal.name), table)
+            answers[query.name] = Answer(query.name, complete, reason, self._chase.size(goal), table)
         return Answers(answers, lambda: report_of(self._run))
 
     def _typed(self, table: ResultTable, types: tuple[str | None, ...]) -> ResultTable:
@@ -129,9 +139,17 @@ class Outcome:
                 "(partial=, resumptions= in Python)",
             )
         wanted = [
-            (predicate, predicate, model_columns(arity))
+            (
+                predicate,
+                SAME if predicate == SAME_AS and self._chase.plan.spelled else predicate,
+                model_columns(arity),
+            )
             for predicate, arity in self._run.program.arities.items()
             if predicate not in self._run.program.shown
         ]
         tables = self._tables(wanted, spelled=True)
-        return Model({table.name: table for table in tables}, lambda: report_of(self._run), doubt is None)
+        return Model(
+            {table.name: table for table in tables},
+            lambda: report_of(self._run),
+            not (doubt or self._chase.plan.source.doubt),
+        )

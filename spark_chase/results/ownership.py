@@ -11,7 +11,7 @@ from spark_chase.language.names import file_names
 from spark_chase.sources.reports import REPORT, own_report
 
 SUCCESS = "_SUCCESS"
-_PART = re.compile(r"_SUCCESS|_(started|committed)_\d+|part-\d+-[0-9a-f-]{32,}[\w.-]*\.(parquet|csv)")
+_PART = re.compile(r"_SUCCESS|_(started|committed)_\d+|part-\d+-[0-9a-f-]{32,}[\w.-]*\.(parquet|csv|nt)")
 _MODEL_HEADER = re.compile(rb"(holds|term1__v1(,term\d+__v1)*)\n")
 _MODEL_FOOTER = re.compile(rb'"fields":\[\{"name":"(holds|term1__v1)"')
 

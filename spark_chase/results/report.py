@@ -20,6 +20,8 @@ def report_of(run: Run | None) -> dict[str, Any]:
     classes = Classification(run.lowered.rules).classes
     report["classes"] = {name: name in classes for name in CLASSES}
     report["seconds"] = {stage: round(seconds, 3) for stage, seconds in run.seconds.items()}
+    if ontology := run.ontology:
+        report["left_out"] = [omission._asdict() for omission in ontology.omitted]
     if (chase := run.chase) is None:
         return report
     state, plan, instance = chase.state, chase.plan, chase.instance
@@ -35,7 +37,7 @@ def report_of(run: Run | None) -> dict[str, Any]:
             "derived": state.derived,
             "merged_nulls": state.merged,
         },
-        "tables_read": sorted(run.catalog.sizes.keys() & run.catalog.sources.keys()),
+        "tables_read": sorted(run.catalog.sizes.keys() & run.catalog.fed),
         "spark_jobs": run.backend.jobs(),
     }
     if state.phase < len(plan.phases):
@@ -52,7 +54,7 @@ def report_of(run: Run | None) -> dict[str, Any]:
         if isinstance(goal.statement, Query):
             complete, reason = verdict_on(chase, goal)
             report["queries"][goal.statement.name] = {
-                "answers": instance.size(goal.name),
+                "answers": chase.size(goal),
                 "complete": complete,
                 "reason": reason,
                 "planned_resumptions": plan.promises[goal.name].resumptions,

@@ -106,7 +106,7 @@ def _rules(found: _Collected) -> list[Rule]:
         )
         if not is_copy_body(body):  # A copy costs nothing, and the aggregate skips its nulls.
             summed = own.terms[:1] if own.function in ("sum", "avg") else ()
-            body = replace(body, known=variables_in(term for term in terms if term not in summed))
+            body = replace(body, known=variables_in([*(t for t in terms if t not in summed), *body.known]))
         rules.append(Rule((Atom(collects, terms),), body, rule.origin))
     keys, values = _variables("group", len(group)), _variables("input", max(lengths) + (len(lengths) > 1))
     # Without a variable to group by, there is a group even if nothing is in it.

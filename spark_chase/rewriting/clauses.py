@@ -8,6 +8,7 @@ what they imply is folded into the outputs of the other rules, and into views on
 from __future__ import annotations
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -66,6 +67,8 @@ class Expansion:
     satisfied: Clause | None = None
     """Finds the triggers whose whole head is in the instance already."""
     best: str | None = None
+    certainly_new: frozenset[int] = frozenset()
+    """The atoms that cannot be facts yet, nor come twice: each holds a null that is born with it."""
 
 
 @dataclass
@@ -115,6 +118,12 @@ def _movable_positions(rules: Sequence[Rule]) -> set[Position]:
     return movable
 
 
+def _apart_by_nulls(atoms: Sequence[tuple[str, tuple[object, ...]]]) -> frozenset[int]:
+    shapes = [(p, *(t if isinstance(t, Invention) else None for t in terms)) for p, terms in atoms]
+    counts = Counter(shapes)
+    return frozenset(i for i, shape in enumerate(shapes) if any(shape[1:]) and counts[shape] == 1)
+
+
 class _Compiler:
     def __init__(self, plan: Plan, fold: bool) -> None:
         self.plan = plan
@@ -133,6 +142,7 @@ class _Compiler:
         self.expansions: dict[str, Expansion] = {}
         self.births: dict[Rule, Atom] = {}
         self.heads: dict[str, str] = {}
+        self.triggers: dict[str, set[str]] = {}
 
     def compile(self, stored: list[str]) -> Compiled:
         candidates = {rule: self._candidates(rule) for rule in self.fired}
@@ -185,6 +195,7 @@ class _Compiler:
         frozen = "".join("mf"[z in rule.frozen] for z in rule.existentials)
         restricted = rule in self.restricted
         trigger = Atom(f"trigger {name} {frozen} {restricted}", rule.frontier)
+        self.triggers.setdefault(name, set()).add(trigger.predicate)
         if self.plan.request.literal:
             self.births[rule] = Atom(f"birth {name}", rule.frontier + rule.existentials)
             self.kept.add(f"birth {name}")
@@ -235,6 +246,8 @@ class _Compiler:
                 for a in atoms
             ],
         )
+        if trigger.predicate in self.kept and len(self.triggers[name]) == 1:
+            expansion.certainly_new = _apart_by_nulls(expansion.atoms)
         if rule in self.restricted and not self._has_plain_head(rule):
             expansion.satisfied = Clause(Body((trigger, *rule.head)), (trigger,))
         return expansion

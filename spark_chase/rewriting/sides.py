@@ -52,7 +52,7 @@ def split(constraint: Constraint, left: Term, right: Term) -> Split:
     """
     body = constraint.body
     best = None
-    splits = len(body.atoms) <= MAX_SPLIT_ATOMS and not (body.computes or body.known)
+    splits = len(body.atoms) <= MAX_SPLIT_ATOMS and not body.computes
     for choice in product((True, False), repeat=len(body.atoms) if splits else 0):
         first = _part(body, tuple(atom for atom, chosen in zip(body.atoms, choice) if chosen))
         second = _part(body, tuple(atom for atom, chosen in zip(body.atoms, choice) if not chosen))
@@ -75,6 +75,7 @@ def _part(body: Body, atoms: tuple[Atom, ...]) -> Body:
         atoms,
         tuple(atom for atom in body.negated if all(v.anonymous or v in bound for v in atom.variables)),
         tuple(c for c in body.comparisons if bound >= set(c.variables)),
+        known=tuple(variable for variable in body.known if variable in bound),
     )
 
 

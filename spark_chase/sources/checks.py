@@ -17,6 +17,7 @@ def warn_of_empty_predicates(program: Program, used: Program, stored: Set[str]) 
     defined = {*stored, *(a.predicate for f in program.facts for a in f.atoms)}
     defined |= {atom.predicate for rule in program.rules for atom in rule.head}
     defined |= program.shown.keys() | used.shown.keys()
+    defined |= set(program.ontology.vocabulary if program.ontology else ())
     asked = {p: None for query in used.queries for p in query.body.predicates if p not in defined}
     others = {p: None for s in used.statements_with_bodies() for p in s.body.predicates if p not in defined}
     rest = [predicate for predicate in others if predicate not in asked]

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import replace
 
 from spark_chase.errors import DataError, warn
 from spark_chase.files.locations import Location
 from spark_chase.language.names import PredicateNames, suggestion
+from spark_chase.language.ontology import TRIPLES
 from spark_chase.language.syntax import Program
 from spark_chase.sources.listing import HALF_COPIED
 from spark_chase.sources.reports import REPORT
 from spark_chase.sources.source import FORMATS, Source, split_name
+from spark_chase.sources.triples import TABLE_NAME, is_rdf_name
 
 _NO_TABLES = (
     "dlgp",
@@ -30,18 +33,33 @@ _NO_TABLES = (
 )
 
 
-def folder_sources(folder: Location, program: Program, defaults: Source) -> dict[str, list[Source]]:
-    """Each file or folder named after a predicate feeds it."""
+def folder_sources(
+    folder: Location, program: Program, defaults: Source, programs: Container[str] = ()
+) -> dict[str, list[Source]]:
+    """Each file or folder named after a predicate feeds it, and RDF files feed them all.
+
+    `programs` has the keys of the program's own files.
+    """
+    if is_rdf_name(folder.name) and not folder.is_folder():
+        return {TRIPLES: [replace(defaults, path=str(folder) if folder.is_local else folder.uri)]}
     if not folder.is_folder():
         raise DataError(f"{folder} is not a folder", hint="for a single file, use --table NAME=FILE")
     names = PredicateNames(program)
     found: dict[str, list[Location]] = {}
     unused = []
+    in_iris = program.ontology or any(":" in name for name in program.arities)
     for child, status in folder.entries():
         if child.name.startswith((".", "~$")) or child.name == REPORT:
             continue
         stem, extension = split_name(child.name)
-        if extension in FORMATS:
+        is_table = extension in FORMATS or bool(status and status.is_folder)
+        if not is_table and child.resolved().key in programs:
+            continue
+        if in_iris and (
+            stem == TABLE_NAME and not names.knows(stem) if is_table else is_rdf_name(child.name)
+        ):
+            predicate: str | None = TRIPLES
+        elif extension in FORMATS:
             predicate = names.find(stem)
         elif status and status.is_folder:
             stem, predicate = child.name, names.find(child.name)

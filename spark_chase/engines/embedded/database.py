@@ -40,6 +40,7 @@ _SPARKS_NAMES = {
     "try_add(a, b)": "try(a + b)",
     "try_multiply(a, b)": "try(a * b)",
     "try_divide(a, b)": "a::hugeint // b::hugeint",
+    "get_json_object(text, path)": "json_extract_string(text, path)",
     "unix_date(day)": "day - date '1970-01-01'",
     "date_from_unix_date(days)": "date '1970-01-01' + days",
 }

@@ -111,6 +111,15 @@ class EmbeddedReader(Reader):
 
         return _Frame(found, render, files)
 
+    def lines(self, files: Sequence[Location]) -> Frame:
+        options = "columns = {d0: 'varchar'}, delim = chr(1) || chr(2), quote = '', escape = '', strict_mode = true, "
+        options += "auto_detect = false, header = false, hive_partitioning = false"
+
+        def render(some: Sequence[Location], tag: str, chosen: Sequence[int]) -> str:
+            return select(tag, ["d0"], f"read_csv({paths_sql(some)}, {options})")
+
+        return _Frame([Column("line")], render, files)
+
     def _json(self, files: Sequence[Location], given: Sequence[Column] | None) -> Frame:
         found, numbers = jsonlines.infer(self._database, files) if given is None else (given, set())
 

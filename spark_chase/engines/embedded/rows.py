@@ -85,6 +85,9 @@ class EmbeddedRows(Rows):
     def numbered(self, order: Sequence[str]) -> Rows:
         return self.select([*columns(self.width), number_sql(order)])
 
+    def in_order(self) -> Rows:
+        return self.of(Narrowed(self.node, f"order by c{self.width - 1}"))
+
     def retagged(self, tags: Collection[int]) -> Rows:
         return self.of(Retagged(self.node, tags))
 

@@ -21,7 +21,8 @@ from spark_chase.files.locations import Location
 
 def query_of(database: Database, rows: Rows) -> str:
     node, ask = node_of(rows), Asker(database, [])
-    return union_sql([*(ask(node, {tag}) for tag in node.apart), ask(node, node.tags - node.apart)])
+    groups = [*filter(None, [*({tag} for tag in node.apart), node.tags - node.apart])]
+    return union_sql([ask(node, tags) for tags in groups or [set()]])
 
 
 class EmbeddedWriter(Writer):
@@ -63,10 +64,14 @@ class EmbeddedWriter(Writer):
             with self._database.running():
                 self._relation(rows.only([tag]), names).write_parquet((folder / part_name(0, "parquet")).key)
 
-    def lines(self, rows: Rows, files: Mapping[int, tuple[Location, Sequence[str]]], parts: bool) -> None:
+    def lines(
+        self, rows: Rows, files: Mapping[int, tuple[Location, Sequence[str]]], parts: str | None
+    ) -> None:
         for tag, (target, header) in files.items():
-            file = target / part_name(0, "csv") if parts else target
+            file = target / part_name(0, parts) if parts else target
             file.parent.make_folder()
             with self._database.running():
-                relation = self._relation(rows.only([tag]), header)
-                relation.write_csv(file.key, header=True, quotechar="", escapechar="", compression="none")
+                relation = self._relation(rows.only([tag]), header or ["line"])
+                relation.write_csv(
+                    file.key, header=bool(header), quotechar="", escapechar="", compression="none"
+                )

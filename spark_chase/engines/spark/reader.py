@@ -12,7 +12,7 @@ from spark_chase.chase.sql import columns
 from spark_chase.engines.backend import Frame, Reader
 from spark_chase.engines.spark.files import Files
 from spark_chase.engines.spark.rows import literal_rows, own, scanned
-from spark_chase.engines.spark.scan import irregular_file, repeated_headers, scan_files
+from spark_chase.engines.spark.scan import irregular_file, is_utf8_sql, repeated_headers, scan_files
 from spark_chase.engines.spark.session import Session
 from spark_chase.engines.spark.types import column_of, from_text_sql, stored_type, to_text_sql
 from spark_chase.errors import DataError
@@ -104,6 +104,12 @@ class SparkReader(Reader):
             ]
             frame = load(types.StructType(fields))
         return self._whole(frame, locations)
+
+    def lines(self, files: Sequence[Location]) -> Frame:
+        locations = [self._files.readable(file) for file in files]
+        checked = f"if({is_utf8_sql(self._spark)}, value, raise_error('a line is not UTF-8')) as c0"
+        frame = self._spark.read.text([file.pattern for file in locations]).selectExpr(checked)
+        return _Frame([Column("line")], lambda _: frame, self._files, locations)
 
     def source(self, source: Source) -> Frame:
         if source.frame is not None:

@@ -117,6 +117,9 @@ class SparkRows(Rows):
     def numbered(self, order: Sequence[str]) -> SparkRows:
         return self.select([*columns(self.width), number_sql(order)])
 
+    def in_order(self) -> SparkRows:
+        return replace(self, frame=self.frame.orderBy(f"c{self.width - 1}"))
+
     def retagged(self, tags: Collection[int]) -> SparkRows:
         return self.select(columns(self.width - 1), f"coalesce(cast(c{self.width - 1} as int), 0)")
 

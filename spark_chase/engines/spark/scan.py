@@ -84,7 +84,7 @@ def scan_files(files: Files, layouts: Sequence[tuple[int, Layout]]) -> DataFrame
     # As a generator, the checks run on every line: no later filter can move below them.
     frame = frame.selectExpr(
         "p",
-        f"inline(case when not {_is_utf8_sql(files.spark)} then {fail} "
+        f"inline(case when not {is_utf8_sql(files.spark)} then {fail} "
         f"when {' and '.join(quick)} then {_row([f'u{i}' for i in layout.chosen])} "
         f"when value rlike {text_sql(_empty_pattern(layout))} then null "
         f"when value rlike {pattern} then {_row(careful)} else {fail} end)",
@@ -129,7 +129,7 @@ def _row(cells: Sequence[str]) -> str:
     return f"array(struct({', '.join(f'{cell} as v{i}' for i, cell in enumerate(cells))}))"
 
 
-def _is_utf8_sql(spark: SparkSession) -> str:
+def is_utf8_sql(spark: SparkSession) -> str:
     if spark.version.startswith("3."):
         return "(decode(cast(value as binary), 'UTF-8') = value)"
     return "is_valid_utf8(value)"

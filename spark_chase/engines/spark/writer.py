@@ -27,6 +27,10 @@ def _files_in(folder: Location) -> list[Location]:
     return [file for file in folder.children() if file.name.startswith("part-")] if folder.exists() else []
 
 
+def _line(header: Sequence[str]) -> str:
+    return ",".join(header) + "\n" * bool(header)
+
+
 class SparkWriter(Writer):
     def __init__(self, session: Session, workspace: Workspace) -> None:
         self._session = session
@@ -64,17 +68,19 @@ class SparkWriter(Writer):
                     shutil.copyfileobj(source, copy)
         parts.remove()
 
-    def lines(self, rows: Rows, files: Mapping[int, tuple[Location, Sequence[str]]], parts: bool) -> None:
+    def lines(
+        self, rows: Rows, files: Mapping[int, tuple[Location, Sequence[str]]], parts: str | None
+    ) -> None:
         self._session.prepare(own(rows))
         frame = own(rows).select([f"concat_ws(',', {', '.join(columns(rows.width))})"]).frame
         if parts:
             for tag, (folder, header) in files.items():
-                self._parts(frame.where(f"p = {tag}").drop("p"), folder, ",".join(header))
+                self._parts(frame.where(f"p = {tag}").drop("p"), folder, _line(header), parts)
             return
         if rows.size >= STREAMED_ROWS and not self._workspace.is_local:
             warn(
-                f"{rows.size:,} rows of CSV go through the driver, to make one file of each table; "
-                "--format csv-parts or parquet lets the executors write them"
+                f"{rows.size:,} rows go through the driver, to make one file of each table; "
+                "--format parquet, csv-parts or nt-parts lets the executors write them"
             )
         tag, (first, _) = next(iter(files.items()))
         draft = first.parent / "_parts"
@@ -84,19 +90,19 @@ class SparkWriter(Writer):
             frame.write.partitionBy("p").text(draft.uri, compression="none")
         for tag, (file, header) in files.items():
             with file.create() as stream:
-                stream.write(f"{','.join(header)}\n".encode())
+                stream.write(_line(header).encode())
                 for part in _files_in(draft / f"p={tag}"):
                     with part.open() as source:
                         shutil.copyfileobj(source, stream, 1 << 20)
         draft.remove()
 
-    def _parts(self, lines: DataFrame, folder: Location, header: str) -> None:
+    def _parts(self, lines: DataFrame, folder: Location, header: str, extension: str) -> None:
         """Each task writes the header before its first line. The lines are quoted already."""
         first = "monotonically_increasing_id() % 8589934592 = 0"  # The lower 33 bits count within a task.
-        headed = lines.selectExpr(f"if({first}, concat({text_sql(header + chr(10))}, c0), c0)")
+        headed = lines.selectExpr(f"if({first}, concat({text_sql(header)}, c0), c0)")
         headed.write.text(folder.uri, compression="none")
         for number, file in enumerate(_files_in(folder)):
             if file.size:
-                file.rename(folder / part_name(number, "csv"))
+                file.rename(folder / part_name(number, extension))
             file.remove()
             (folder / f".{file.name}.crc").remove()

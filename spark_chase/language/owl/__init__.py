@@ -1,0 +1,1 @@
+"""Translates the triples of an ontology into rules."""

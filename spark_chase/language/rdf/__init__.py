@@ -1,0 +1,1 @@
+"""Reads RDF files into triples."""

@@ -1,0 +1,1 @@
+"""Translates SPARQL into queries and rules."""
