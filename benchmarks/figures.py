@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-HEADER = """| Work | Engine | Against | Ours | Theirs | Ratio | Target | Peak GB | Rounds | Jobs | Shuffled bytes per fact | Runs |
+HEADER = """| Work | Engine | Against | Ours | Theirs | Ratio | Target | Peak GB \
+| Rounds | Jobs | Shuffled bytes per fact | Runs |
 |---|---|---|--:|--:|--:|---|--:|--:|--:|--:|--:|"""
 
 

@@ -8,4 +8,6 @@ import duckdb
 Path(sys.argv[2], "spend").mkdir(parents=True)
 columns = {"l": "varchar", "c": "varchar", "p": "decimal(9, 2)", "n": "int"}
 query = "select c, sum(p * n) from read_csv(?, columns = ?, header = false) group by c"
-duckdb.sql(query, params=[sys.argv[1], columns]).write_csv(f"{sys.argv[2]}/spend/part.csv", header=False)
+sums = duckdb.sql(query, params=[sys.argv[1], columns])
+assert sums is not None
+sums.write_csv(f"{sys.argv[2]}/spend/part.csv", header=False)

@@ -39,7 +39,8 @@ def negation_levels(program: Program) -> dict[str, int]:
                     *map(shown_name, nx.shortest_path(graph, target, source)[-2::-1]),
                 ]
                 raise ProgramError(
-                    f"{shown_name(target)} depends on itself through negation: {' <- '.join([shown_name(target), *cycle])}",
+                    f"{shown_name(target)} depends on itself through negation: "
+                    f"{' <- '.join([shown_name(target), *cycle])}",
                     place=rule.origin.place,
                     hint="a negated predicate must be finished before the rule that negates it runs",
                 )

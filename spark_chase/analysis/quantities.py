@@ -6,7 +6,7 @@ import networkx as nx
 
 from spark_chase.language.expressions import FUNCTIONS, TEXT, Aggregate, Call, Expression
 from spark_chase.language.syntax import Body, Program, Rule
-from spark_chase.language.terms import Position, Variable
+from spark_chase.language.terms import Position, Term, Variable
 
 
 def _operands(expression: Expression, wanted: bool) -> list[Variable]:
@@ -55,7 +55,7 @@ def joined_positions(program: Program) -> dict[Position, frozenset[Position]]:
     for statement in program.statements_with_bodies():
         body = statement.body
         computed = {binding.variable for binding in body.bindings}
-        at = {
+        at: dict[Term, list[Position]] = {
             v: [*p, *(statement.head_positions.get(v, ()) if isinstance(statement, Rule) else ())]
             for v, p in body.positions.items()
         }
@@ -68,5 +68,5 @@ def joined_positions(program: Program) -> dict[Position, frozenset[Position]]:
             nx.add_path(graph, [position for term in pair for position in at.get(term, ())[:1]])
         for atom in body.negated:
             for index, term in enumerate(atom.terms):
-                nx.add_path(graph, [(atom.predicate, index), *at.get(term, ())[:1]])  # type: ignore[arg-type]
+                nx.add_path(graph, [(atom.predicate, index), *at.get(term, ())[:1]])
     return {position: group for group in map(frozenset, nx.connected_components(graph)) for position in group}

@@ -131,7 +131,10 @@ class _Aggregation:
         small = sheet.add(f"{digits} between -999999999999999999 and 999999999999999999")
         low = sheet.add(f"if({small}, {digits}, {digits} % {_HALF})")
         high = f"if({small}, cast(0 as {DIGITS}), cast(try_divide({digits} - {low}, {_HALF}) as {DIGITS}))"
-        kind = f"case when {places} is null then 'none' when {digits} is null then 'inexact' when {digits} < 0 then 'negative' else '-' end"
+        kind = (
+            f"case when {places} is null then 'none' when {digits} is null then 'inexact' "
+            f"when {digits} < 0 then 'negative' else '-' end"
+        )
         read = sheet.applied(rows, [*group, kind, f"coalesce({places}, 0)", high, low, value])
         kind, places, high, low, value = columns(keys + 5)[keys:]
         sums = [f"coalesce(cast(sum({half}) as string), '0')" for half in (high, low)]

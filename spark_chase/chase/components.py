@@ -21,7 +21,7 @@ def component_labels(engine: Engine, edges: Rows) -> Rows | None:
     steps: list[Rows] = []
     edges = engine.keep(edges).rows
     while edges.size:
-        if edges.size <= THRESHOLDS.slight // DRIVER_SHARE:
+        if edges.few and edges.size <= THRESHOLDS.slight // DRIVER_SHARE:
             steps.append(_on_the_driver(engine, edges))
             break
         first = f"min_by(c1, xxhash64(c1, {len(steps)}))"

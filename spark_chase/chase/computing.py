@@ -54,7 +54,8 @@ class _Computation:
         rigid = [
             *clause.constants,
             *body.known,
-            *(v for test in [*late, *self.lookups] for v in test.variables),
+            *(v for comparison in late for v in comparison.variables),
+            *(v for atom in self.lookups for v in atom.variables),
         ]
         self.constants = tuple(variable for variable in rigid if variable not in computed)
         self.body = Body(
@@ -163,8 +164,8 @@ def _report(instance: Instance, rows: Rows, members: Mapping[int, _Computation])
         return
     at = len(next(iter(members.values())).at)
     for tag, row in engine.collect(failed.rows.where(f"not startswith(c{at}, '{_UNDEFINED}')"), first=1):
-        (kind, number), found = row[at].split(), members[tag]
-        (call, text), operands = found.describe(int(number)), found.operands(int(number))
+        (kind, part), found = row[at].split(), members[tag]
+        (call, text), operands = found.describe(int(part)), found.operands(int(part))
         where = undefined.example(list(operands), [row[column] for column in operands.values()])
         raise DataError(
             f"in rule {found.clause.origin}, {text} {_ERRORS[kind][0]}" + f", where {where}" * bool(where),
@@ -197,7 +198,7 @@ def _outputs(
             asked[number] = [Entry(number, (*key, *padding, *range(width)))]
             table.setdefault(instance.tags[atom.predicate], []).append(
                 Entry(number, (*range(len(key)), *padding))
-            )  # type: ignore[arg-type]
+            )
         if known := instance.read(table):
             rows = instance.engine.without(rows.project(asked), known, keys).select(
                 columns(keys + width)[keys:]

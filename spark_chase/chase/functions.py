@@ -136,8 +136,11 @@ class Formulas:
             picked = f"substr({best}, instr({best}, ' ') + 1)"
             picked = self._add(f"if({' and '.join(f'{rank} is not null' for rank in ranks)}, {picked}, null)")
             number = self._arithmetic.written(self._arithmetic.read(picked))
-            kinds = {rank: f"substr({rank}, 1, 1) between '0' and '4'" for rank in ranks}
-            return f"case when {' and '.join(kinds.values())} then coalesce({number}, {picked}) when not ({' or '.join(kinds.values())}) then {picked} end"
+            numeric = [f"substr({rank}, 1, 1) between '0' and '4'" for rank in ranks]
+            return (
+                f"case when {' and '.join(numeric)} then coalesce({number}, {picked}) "
+                f"when not ({' or '.join(numeric)}) then {picked} end"
+            )
         if name == "regexp_like":
             pattern = call.arguments[1]
             assert isinstance(pattern, Constant)

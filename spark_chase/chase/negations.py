@@ -19,7 +19,8 @@ def require_complete(negations: Sequence[Goal], state: State) -> None:
         complete, reason = (False, state.doubt) if state.doubt else state.verdicts.get(goal.name, (True, ""))
         if not complete:
             raise ProgramError(
-                f"{goal.title} cannot be decided, since its {'body' if goal.aggregated else 'predicate'} is not known to be complete: {reason}",
+                f"{goal.title} cannot be decided, since its {'body' if goal.aggregated else 'predicate'} "
+                f"is not known to be complete: {reason}",
                 place=goal.statement.origin.place,
                 hint="if the chase is finite, ask for more resumptions",
             )

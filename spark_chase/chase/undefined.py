@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 
 from spark_chase.chase.engine import Rows
-from spark_chase.chase.entries import Entry, Test
+from spark_chase.chase.entries import Entry, Slot, Test
 from spark_chase.chase.instance import Instance
 from spark_chase.chase.sql import columns, is_null_sql
 from spark_chase.errors import Place, warn
@@ -35,10 +35,10 @@ def entry(
 ) -> Entry:
     """`match` is the column that tells matches apart, and `why` the one that says whether an operand is unknown."""
     names = list(operands)[:SHOWN]
-    slots = (*(operands[name] for name in names), *["-"] * SHOWN)[:SHOWN]
+    slots: list[Slot] = [*(operands[name] for name in names), *["-"] * (SHOWN - len(names))]
     return Entry(
         instance.tags[UNDEFINED], (json.dumps([str(place), text, names]), *slots, match, why), (test,)
-    )  # type: ignore[arg-type]
+    )
 
 
 def note(instance: Instance, rows: Rows) -> None:
@@ -52,7 +52,9 @@ def warn_of_undefined(instance: Instance) -> None:
     # An EGD may have filled in the unknown operand since.
     still = " or ".join([f"c{SHOWN + 2} != '{UNKNOWN_OPERAND}'", *map(is_null_sql, columns(SHOWN + 1)[1:])])
     rows = rows.only([tag]).where(still)
-    counts = dict(row for _, row in instance.engine.collect(rows.grouped(1, ["cast(count(*) as string)"])))  # type: ignore[misc]
+    counts = {
+        row[0]: row[1] for _, row in instance.engine.collect(rows.grouped(1, ["cast(count(*) as string)"]))
+    }
     for _, (key, *values) in instance.engine.collect(rows.least(1)):
         (place, text, names), count = json.loads(key), int(counts[key])
         warn(

@@ -27,7 +27,7 @@ def _remote_paths(job: Job) -> Iterator[str]:
         *job.programs,
         *job.data,
         *(s.path for _, s in job.tables),
-        job.out,
+        None if job.schema else job.out,
         job.checkpoint,
         job.scratch,
     ]
@@ -58,6 +58,7 @@ def choose_engine(job: Job, program: Program, sources: Mapping[str, Sequence[Sou
     if special := {p: why for p, found in sources.items() if (why := next(_needs_spark(found), None))}:
         needed = program.arities.keys() if job.command == "materialize" else needed_predicates(program)
         reasons += [why for predicate, why in special.items() if predicate in needed or predicate == TRIPLES]
+    reasons += ["it writes to Spark's catalog"] * bool(job.schema)
     saved = read_manifest(locate(job.checkpoint)) if job.checkpoint else None
     if saved and saved["engine"] == "spark":
         reasons.append(f"Spark wrote the checkpoint in {job.checkpoint}")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from spark_chase.language.loader import load
 from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
-from spark_chase.sources.source import Source
+from spark_chase.sources.source import Source, named_source
 
 ENGINES = ("auto", "embedded", "spark")
 FOR_ALL_TABLES = ("header", "encoding", "missing", "decimal_mark", "thousands_separator", "date_format")
@@ -45,6 +45,11 @@ class Job:
     """The job file."""
     quiet: bool = False
     verbose: bool = False
+
+    @property
+    def schema(self) -> str | None:
+        """Set if the results go to tables of the catalog."""
+        return named_source(self.out, Source()).table if self.out else None
 
     def load(self) -> Program:
         encoding = self.defaults.encoding

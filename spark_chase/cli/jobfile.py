@@ -122,6 +122,9 @@ def read_job(file: Location) -> Job:
         raise top.error("version", f"is not {JOB_VERSION}", "the file is for a later release of spark-chase")
     defaults = _shared_settings(top, Source())
     output, limits, tables = top.section("output"), top.section("limits"), top.section("tables")
+    schema = output.take("schema", str)
+    if schema and "path" in output.values:
+        raise output.error("schema", "cannot stand beside path", "write to a folder or to the catalog")
     job = Job(
         command=top.take("command", str, "query", ("query", "check", "materialize")),
         programs=[top.resolve(path) for path in top.many("programs") or ()],
@@ -140,7 +143,7 @@ def read_job(file: Location) -> Job:
         threads=top.take("threads", int),
         checkpoint=top.path("checkpoint"),
         scratch=top.path("scratch"),
-        out=output.path("path"),
+        out=f"table:{schema}" if schema else output.path("path"),
         format=output.take("format", str, "parquet", OUTPUT_FORMATS + TRIPLE_FORMATS),
         overwrite=output.take("overwrite", bool, False),
         guard_formulas=output.take("guard_formulas", bool, False),

@@ -116,7 +116,10 @@ checkpoint = click.option("--checkpoint", metavar="DIR", help="Save each round h
 def output(required: bool = False) -> Decorator:
     return _all(
         click.option(
-            "--out", metavar="DIR", required=required, help="Write the tables and report.json here."
+            "--out",
+            metavar="DIR",
+            required=required,
+            help="Write the tables and report.json here, or to table:SCHEMA.",
         ),
         click.option(
             "--format",

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from spark_chase.api import make_request, opening
 from spark_chase.chase.chase import Chase
@@ -36,6 +36,9 @@ from spark_chase.sources.listing import data_files, require_existing
 from spark_chase.sources.source import Source
 from spark_chase.sources.triples import predicate_for
 
+if TYPE_CHECKING:
+    from spark_chase.engines.spark.catalog import CatalogOutput
+
 
 class Runner:
     def __init__(self, job: Job, spark: Spark, warnings: Sequence[str]) -> None:
@@ -47,15 +50,17 @@ class Runner:
         self._output: Output | None = None
         self._status = 0
         self._engine = None if job.engine == "auto" else job.engine
+        self._catalog: CatalogOutput | None = None
+        spark.uses_catalog = bool(job.schema or any(source.table for _, source in job.tables))
         refuse_remote_paths(job)
 
     def run(self) -> int:
         """Run a query, check or materialize job, and return its exit status."""
         job = self._job
-        if job.format in TRIPLE_FORMATS and job.command != "materialize":
-            raise ProgramError(f"only materialize writes the format {job.format}", hint="use csv or parquet")
+        if job.format in TRIPLE_FORMATS and (job.command != "materialize" or job.schema):
+            raise ProgramError(f"only materialize writes the format {job.format}, and only to a folder")
         with ExitStack() as stack:
-            if job.out:
+            if job.out and not job.schema:
                 paths = [
                     *job.programs,
                     *job.data,
@@ -131,6 +136,8 @@ class Runner:
         if output:
             output.spare(paths)
         engine = self._open_engine(program, sources)
+        if job.schema:
+            self._claim_catalog(job.schema, program)
         scratch = job.scratch or job.checkpoint
         with ExitStack() as stack:
             shown = stack.enter_context(ExitStack())
@@ -146,6 +153,18 @@ class Runner:
             chase = stack.enter_context(run.on(engine))
             shown.close()
             finish(run, chase)
+
+    def _claim_catalog(self, schema: str, program: Program) -> None:
+        from spark_chase.engines.spark.catalog import CatalogOutput
+
+        job = self._job
+        names = {
+            "query": job.queries or [query.name for query in program.queries],
+            "check": [constraint.name for constraint in program.constraints],
+            "materialize": [predicate for predicate in program.arities if predicate not in program.shown],
+        }
+        self._catalog = CatalogOutput(self._spark.get(), schema, names[job.command])
+        self._catalog.claim(job.overwrite, [source.table for _, source in job.tables if source.table])
 
     def _open_engine(self, program: Program, sources: dict[str, list[Source]]) -> Opening:
         job = self._job
@@ -173,11 +192,11 @@ class Runner:
         self._write([answer._table for answer in answers.values()])
         for answer in answers.values():
             display.result(answer)
-            if not self._output and answer.size and answer._table.columns != ("holds",):
+            if not self._job.out and answer.size and answer._table.columns != ("holds",):
                 display.result(display.table(answer._table.columns, answer._table.head(self._job.show)))
                 if answer.size > self._job.show:
                     display.result(f"and {answer.size - self._job.show:,} more: use --out, or raise --show")
-            if not self._output:
+            if not self._job.out:
                 display.result("")
 
     def _check(self, run: Run, chase: Chase) -> None:
@@ -215,6 +234,10 @@ class Runner:
         display.note("warning", error)
 
     def _write(self, tables: Sequence[ResultTable]) -> None:
+        if self._catalog:
+            report = report_of(self._run)
+            complete = {t.name: report["queries"].get(t.name, report)["complete"] for t in tables}
+            self._catalog.write(tables, complete)
         if self._output:
             write_tables(tables, self._output.draft, Form(self._job.format, self._job.guard_formulas))
             self._output.publish(self._report(None))

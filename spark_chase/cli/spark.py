@@ -21,6 +21,7 @@ class Spark:
         self.settings = dict(settings)
         self.verbose = verbose
         self.input_bytes: int | None = None
+        self.uses_catalog = False
         self._session: SparkSession | None = None
         self._owned = False
 
@@ -46,7 +47,7 @@ class Spark:
             return active
         settings, submitted = self.settings, launcher.is_submitted()
         redaction = {} if submitted else secrets.spark_redaction(settings)
-        session = launcher.start(settings | redaction, self.verbose, self.input_bytes)
+        session = launcher.start(settings | redaction, self.verbose, self.input_bytes, self.uses_catalog)
         self._owned = True
         if submitted:  # The site's own pattern is unknown until now, so it could not be extended.
             for key in secrets.exposed(settings, session.conf.get(secrets.REDACTION, None)):

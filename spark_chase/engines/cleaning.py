@@ -46,7 +46,8 @@ def _date_sql(text: str, reading: Dates) -> str:
     )
     day = f"cast(try_cast(nullif({year}, '0000') || '-' || {month} || '-' || {parts['d']} as date) as string)"
     hours = f"if({half} = '', try_cast({hour} as int), try_cast({hour} as int) % 12 + if(lower({half}) = 'p', 12, 0))"
-    time = f"' ' || lpad(cast({hours} as string), 2, '0') || ':' || {minute} || ':' || if({second} = '', '00', {second})"
+    seconds = f"if({second} = '', '00', {second})"
+    time = f"' ' || lpad(cast({hours} as string), 2, '0') || ':' || {minute} || ':' || {seconds}"
     return f"{day} || if({hour} = '', '', {time})"
 
 

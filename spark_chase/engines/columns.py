@@ -1,4 +1,4 @@
-"""Fits a program and its tables to one another: text columns get their reading, and constants their columns' spelling."""
+"""Fits a program and its tables to one another: columns get their reading, and constants their spelling."""
 
 from __future__ import annotations
 
@@ -77,7 +77,7 @@ class Columns:
     def _survey(self, predicate: str, indices: Sequence[int]) -> dict[Position, Survey]:
         source = self._catalog.sources[predicate][-1]
         numbers, dates = readings_of(source)
-        stated = [*numbers * (len(numbers) == 1), *dates * (len(dates) == 1)]
+        stated: list[Reading] = [*numbers * (len(numbers) == 1), *dates * (len(dates) == 1)]
         self._engine.describe("read numbers and dates")
         rows = self._catalog.as_written(predicate, indices)
         return {

@@ -12,7 +12,9 @@ from spark_chase.language.rdf.vocabulary import BLANK, STRING, TAGGED, Literal, 
 
 IRREGULAR, NO_TRIPLE = "irregular line", "no triple"
 """In place of a predicate."""
-ABSOLUTE = r'\A[A-Za-z][A-Za-z0-9+.-]*:(?:[^\x00-\x20<>"{}|^`\\%\[\]#]|%[0-9A-Fa-f]{2})*(?:#(?:[^\x00-\x20<>"{}|^`\\%\[\]#]|%[0-9A-Fa-f]{2})*)?\z'
+_PLAIN = r'[^\x00-\x20<>"{}|^`\\%\[\]#]*'
+_STRETCH = rf"{_PLAIN}(?:%[0-9A-Fa-f]{{2}}{_PLAIN})*"
+ABSOLUTE = rf"\A[A-Za-z][A-Za-z0-9+.-]*:{_STRETCH}(?:#{_STRETCH})?\z"
 _ESCAPE = r"\\u(?:[0-9A-CE-Fa-ce-f][0-9A-Fa-f]|[dD][0-7])[0-9A-Fa-f]{2}"
 # Runs of plain characters, and not single ones: Java's matcher takes stack for each repeat of a group.
 _IRI = rf'<[^\x00-\x20<>"\\]*(?:{_ESCAPE}[^\x00-\x20<>"\\]*){{0,100}}>'
@@ -43,7 +45,8 @@ def _unescaped(quoted: str) -> str:
 
 
 def _iri(token: str) -> str:
-    return f"if(contains({token}, {_BACKSLASH}), {_unescaped(f'{_QUOTE} || {_inner(token)} || {_QUOTE}')}, {_inner(token)})"
+    quoted = f"{_QUOTE} || {_inner(token)} || {_QUOTE}"
+    return f"if(contains({token}, {_BACKSLASH}), {_unescaped(quoted)}, {_inner(token)})"
 
 
 def _literal(token: str, sheet: Sheet) -> tuple[str, str]:
@@ -55,7 +58,8 @@ def _literal(token: str, sheet: Sheet) -> tuple[str, str]:
     careful = f"contains({inner}, {_BACKSLASH}) or contains({inner}, {_QUOTE}) or length({quoted}) < 2"
     text = f"if({careful}, if(length({quoted}) < 2, null, {_unescaped(quoted)}), {inner})"
     tagged = f"startswith({suffix}, '@')"
-    datatype = f"case when {suffix} = '' then '{STRING}' when {tagged} then '{TAGGED}' else {_inner(f'substr({suffix}, 3)')} end"
+    typed = _inner(f"substr({suffix}, 3)")
+    datatype = f"case when {suffix} = '' then '{STRING}' when {tagged} then '{TAGGED}' else {typed} end"
     return f"{text} || if({tagged}, lower({suffix}), '')", datatype
 
 

@@ -182,7 +182,7 @@ class Triples:
 
     def _check_axioms(self, parts: Sequence[Part]) -> None:
         """The rules were made before the data was read, so an axiom among the data counts only if they have it."""
-        found = Counter[tuple[str, ...]]()
+        found = Counter[tuple[str, str, str]]()
         for part in (part for part in parts if _AXIOM in part.counts):
             rows = part.rows.only([_AXIOM])
             named = rows.where(f"c2 = '{IMPORTS}'").select(["'-'", "c1", "c2"]).distinct()

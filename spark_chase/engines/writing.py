@@ -60,8 +60,10 @@ def write_tables(tables: Sequence[ResultTable], folder: Location, form: Form) ->
         }
         cells = rows.select([*map(first.text_sql, range(width))])
         cells = cells.select([_cell_sql(text, form.guard) for text in columns(width)])
-        if not collected:
-            writer.lines(cells, files, "csv" if parts else None)
+        if not (collected and rows.few):
+            for count in {len(header) for _, header in files.values()}:
+                alike = {tag: found for tag, found in files.items() if len(found[1]) == count}
+                writer.lines(cells.only(alike).padded(count), alike, "csv" if parts else None)
             continue
         lines: dict[int, list[str]] = {}
         for tag, row in engine.collect(cells) if rows.size else ():

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 from spark_chase.errors import ProgramError, warn
 from spark_chase.language.builder import ProgramBuilder, unique_names
@@ -38,10 +37,9 @@ from spark_chase.language.sparql.reader import SparqlReader
 from spark_chase.language.sparql.selecting import Selecting
 from spark_chase.language.sparql.solutions import Solutions
 from spark_chase.language.sparql.triples import Patterns
-from spark_chase.language.syntax import Constraint, Fact, Origin, Program, Query, Rule
+from spark_chase.language.syntax import Constraint, Fact, Origin, Program, Query, Rule, Statement
 from spark_chase.language.terms import Atom
 
-_Statement = TypeVar("_Statement", Rule, Constraint, Query)
 _DECLARED = {OWL + "Class": 1, RDFS + "Class": 1, RDF + "Property": 2}
 _DECLARED |= {f"{OWL}{kind}Property": 2 for kind in ("Object", "Datatype", "Annotation")}
 
@@ -87,10 +85,9 @@ class Linker:
         for triple in (t for t in graph.others if t.predicate == TYPE and not is_blank(t.subject)):
             if arity := _DECLARED.get(text_of(triple.object)):
                 builder.declare(triple.subject, arity, origin_of("", triple.file, triple.line).place)
-        self._declare([*out.facts, *out.rules, *out.constraints])
-        vocabulary = {
-            atom.predicate for s in [*out.facts, *out.rules, *out.constraints] for atom in _atoms(s)
-        }
+        translated: list[Fact | Rule | Constraint] = [*out.facts, *out.rules, *out.constraints]
+        self._declare(translated)
+        vocabulary = {atom.predicate for statement in translated for atom in _atoms(statement)}
         vocabulary |= {t.subject for t in graph.others if t.predicate == TYPE and t.object in _DECLARED}
 
         solutions, in_owl = set(), any(t.object == OWL + "Class" for t in graph.others)
@@ -197,7 +194,7 @@ def _atoms(statement: Fact | Rule | Constraint | Query) -> Iterator[Atom]:
         yield from statement.body.atoms + statement.body.negated
 
 
-def _with_equal_names(statement: _Statement) -> _Statement:
+def _with_equal_names(statement: Statement) -> Statement:
     """In a body, `owl:sameAs` holds for all equal names, and not only for those that are said to be."""
     body = statement.body
     if SAME_AS not in body.predicates:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def without_collections() -> Iterator[None]:
-    """Reading or planning a large program makes millions of objects that all stay. Looking for garbage doubles the time."""
+    """A large program makes millions of objects that all stay. Looking for garbage doubles the time."""
     enabled = gc.isenabled()
     gc.disable()
     try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from spark_chase.errors import Place
 from spark_chase.language.expressions import Aggregate, Binding, Check
@@ -185,6 +185,9 @@ class Query:
     window: Window | None = None
     doubt: str | None = None
     """Why the rules may not yield all its answers."""
+
+
+Statement = TypeVar("Statement", bound=Rule | Constraint | Query)
 
 
 class Shown(NamedTuple):

@@ -8,19 +8,17 @@ from __future__ import annotations
 import json
 import re
 from dataclasses import replace
-from typing import TypeVar
 
 from spark_chase.errors import ProgramError
 from spark_chase.language.builder import unique_names
 from spark_chase.language.expressions import LOGIC, Aggregate, Call, Expression
 from spark_chase.language.ontology import Omission, Ontology
 from spark_chase.language.printer import to_dlgp
-from spark_chase.language.syntax import Body, Comparison, Constraint, Origin, Program, Query, Rule
+from spark_chase.language.syntax import Body, Comparison, Origin, Program, Query, Statement
 from spark_chase.language.terms import Atom
 
 TRANSLATION_COMMENT = "%% spark-chase translation "
 TRANSLATION_VERSION = 1
-_Statement = TypeVar("_Statement", Rule, Constraint, Query)
 
 
 def _is_dlgp(value: Expression | Aggregate) -> bool:
@@ -44,7 +42,7 @@ def printed(program: Program) -> str:
             origin, label=origin.label and " ".join(origin.label.replace("]", ")").replace("[", "(").split())
         )
 
-    def plain(statement: _Statement) -> _Statement:
+    def plain(statement: Statement) -> Statement:
         body = statement.body
         values = [
             *(b.value for b in body.bindings),

@@ -18,7 +18,8 @@ STORED = "_:s"
 """Starts a null that was read from a model, so that no new null can have its name."""
 
 NUMBER_FORM = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?0*[0-9]{1,9})?"
-DATE_FORM = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?)?)?"
+_TIME_FORM = r"[0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?)?"
+DATE_FORM = rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}(?:[ T]{_TIME_FORM})?"
 """A date, or a timestamp in the form of ISO 8601 or of SQL."""
 
 _ESCAPED = re.compile(r"\\*(_:|\Z)")

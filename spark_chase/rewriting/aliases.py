@@ -8,17 +8,16 @@ tests, and in the predicates that hold solutions or feed an aggregate.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any
 
 import networkx as nx
 
 from spark_chase.errors import ProgramError
-from spark_chase.language.syntax import Body, Constraint, Fact, Origin, Program, Query, Rule
+from spark_chase.language.syntax import Body, Constraint, Fact, Origin, Program, Query, Rule, Statement
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable, variables_in
 
 SAME = "same individual"
 """The name that stands for an individual, and any name of it."""
-_Statement = TypeVar("_Statement", Rule, Constraint, Query)
 
 
 def with_aliases(program: Program) -> tuple[Program, frozenset[Position]]:
@@ -82,7 +81,7 @@ class _Aliases:
                 rules.append(Rule((body.atoms[0].substitute({term: other}),), body, origins[predicate]))
         return rules
 
-    def statement(self, statement: _Statement) -> _Statement:
+    def statement(self, statement: Statement) -> Statement:
         body, origin = statement.body, statement.origin
         head = statement.head if isinstance(statement, Rule) else ()
         spelled = [atom for atom in (*body.atoms, *body.negated, *head) if atom.predicate in self.spelled]
@@ -116,7 +115,7 @@ class _Aliases:
                 return atom
             return Atom(atom.predicate, tuple(map(individual, atom.terms)))
 
-        changes: dict[str, object] = {"head": tuple(map(moved, head))} if head else {}
+        changes: dict[str, Any] = {"head": tuple(map(moved, head))} if head else {}
         if isinstance(statement, Constraint):
             changes["equalities"] = tuple(tuple(map(individual, pair)) for pair in statement.equalities)
         atoms, negated = tuple(map(moved, body.atoms)), tuple(map(moved, body.negated))
@@ -127,4 +126,4 @@ class _Aliases:
                 place=origin.place,
             )
         made = replace(body, atoms=(*atoms, *links), negated=negated)
-        return replace(statement, body=made, **changes)  # type: ignore[arg-type]
+        return replace(statement, body=made, **changes)

@@ -1,4 +1,4 @@
-"""Reads a linear recursion as a walk: each rule moves a fact one step, over a relation that the rest of its body defines.
+"""Reads a linear recursion as a walk: each rule moves a fact one step, over what the rest of its body relates.
 
 In `path(X, Z) :- path(X, Y), edge(Y, Z)` the first argument is a *lane*: it is carried along unchanged.
 The second is the *node*, and `edge` gives the steps.

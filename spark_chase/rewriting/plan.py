@@ -168,7 +168,7 @@ def _merge_rules(program: Program, merging: Set[str]) -> tuple[Rule, ...]:
 
 
 def _unbound_predicates(program: Program) -> frozenset[str]:
-    """What a negation, an aggregate or an EGD reads is computed whole, so no guard can make it depend on what reads it."""
+    """What a negation, an aggregate or an EGD reads is computed whole, so that no guard ties it to its readers."""
     read = [atom.predicate for s in program.statements_with_bodies() for atom in s.body.negated]
     read += [p for egd in program.constraints if egd.equalities for p in egd.body.predicates]
     read += [rule.head[0].predicate for rule in program.rules if rule.body.bindings and rule.body.aggregates]

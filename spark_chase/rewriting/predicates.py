@@ -54,10 +54,8 @@ def with_tests(program: Program, stored: Set[str]) -> Program:
             return Literal(Check("=", call, Constant(str(not negated).lower())), place)
 
         literals = [*(literal(a, False) for a in body.atoms), *(literal(a, True) for a in body.negated)]
-        literals += [
-            Literal(test, place)
-            for test in [*body.checks, *(c for c in body.comparisons if c.operator != "=")]
-        ]  # type: ignore[arg-type]
+        literals += [Literal(check, place) for check in body.checks]
+        literals += [Literal(c, place) for c in body.comparisons if c.operator != "="]
         for binding in body.bindings:
             value = binding.value
             literals.append(

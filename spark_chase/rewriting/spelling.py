@@ -5,12 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Protocol, TypeVar
+from typing import Any, Protocol
 
-from spark_chase.language.syntax import Body, Comparison, Constraint, Fact, Origin, Program, Query, Rule
+from spark_chase.language.syntax import (
+    Body,
+    Comparison,
+    Fact,
+    Origin,
+    Program,
+    Rule,
+    Statement,
+)
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable
 
-_Statement = TypeVar("_Statement", Rule, Constraint, Query)
 Speller = Callable[[str], str | None]
 
 
@@ -67,9 +74,10 @@ class _Respelling:
             for i, t in enumerate(atom.terms)
         ]
 
-    def statement(self, statement: _Statement) -> _Statement:
+    def statement(self, statement: Statement) -> Statement:
         body, origin = statement.body, statement.origin
-        atoms, more = [], []
+        atoms: list[Atom] = []
+        more: list[Atom] = []
         for atom in body.atoms:
             terms = []
             for index, options in enumerate(self._options(atom)):
@@ -91,12 +99,13 @@ class _Respelling:
             made for comparison in body.comparisons for made in self._comparisons(comparison, body)
         )
         made = replace(body, atoms=(*atoms, *more), negated=negated, comparisons=comparisons)
+        changes: dict[str, Any] = {} if made == body else {"body": made}
         if (
             isinstance(statement, Rule)
             and (head := tuple(map(self._cleaned, statement.head))) != statement.head
         ):
-            return replace(statement, head=head, body=made)
-        return statement if made == body else replace(statement, body=made)
+            changes["head"] = head
+        return replace(statement, **changes) if changes else statement
 
     def _cleaned(self, atom: Atom) -> Atom:
         terms = (

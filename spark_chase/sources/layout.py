@@ -161,7 +161,8 @@ def _dialect(
         ):
             skip = comments[count - 1].line
             warn(
-                f"{file}: {count} comment line{'s' * (count > 1)} above the table {'are' if count > 1 else 'is'} left out"
+                f"{file}: {count} comment line{'s' * (count > 1)} above the table "
+                f"{'are' if count > 1 else 'is'} left out"
             )
     return dialect, skip
 

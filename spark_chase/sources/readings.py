@@ -14,7 +14,10 @@ CURRENCIES = "$€£¥₹"
 SPACES = " \u00a0\u202f"
 MINUS = "-−("
 MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
-_MONTH = "(?i:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)"
+_MONTH = (
+    "(?i:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|"
+    "sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)"
+)
 _FIELDS = {"Y": "[0-9]{4}", "y": "[0-9]{2}", "m": "[0-9]{1,2}", "d": "[0-9]{1,2}", "b": _MONTH}
 _TOKENS = {
     "yyyy": "Y",
@@ -123,7 +126,10 @@ DATE_READINGS = (
     *(dates(form, "[/.-]") for form in ("%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d")),
     *(dates(form, r"[.,]?[ /-]") for form in ("%d %b %Y", "%b %d %Y")),
 )
-SHORT_YEARS = r"(?:[0-9]{1,2}/[0-9]{1,2}/|[0-3][0-9][.-][0-3][0-9][.-]|[0-9]{1,2}-[A-Za-z]{3}-)[0-9]{2}(?: [0-9:]+(?: ?[AP]M)?)?"
+SHORT_YEARS = (
+    r"(?:[0-9]{1,2}/[0-9]{1,2}/|[0-3][0-9][.-][0-3][0-9][.-]|[0-9]{1,2}-[A-Za-z]{3}-)"
+    r"[0-9]{2}(?: [0-9:]+(?: ?[AP]M)?)?"
+)
 """Dates that have many readings, so that only a setting can settle them."""
 
 

@@ -57,7 +57,8 @@ class Survey:
 
     def settled(self) -> Reading | None:
         """The one reading, if there is one and it changes a value."""
-        first, *others = self.fitting() or [None]
+        others = self.fitting()
+        first = others[0] if others else None
         agree = first and all(
             kind.read(first) == kind.read(other) for other in others if other for kind in self.kinds
         )
@@ -104,8 +105,9 @@ class Survey:
         if strays:
             text, count = Printer().constant(strays[0].example), sum(kind.count for kind in strays)
             warn(
-                f"{self.column} holds {'dates' if isinstance(fitting[0], Dates) else 'numbers'}, but also {count:,} other "
-                f"text{'s' * (count > 1)} such as {text[:80]}; a text is compared as text, and not computed with. If it means "
+                f"{self.column} holds {'dates' if isinstance(fitting[0], Dates) else 'numbers'}, "
+                f"but also {count:,} other text{'s' * (count > 1)} such as {text[:80]}; "
+                "a text is compared as text, and not computed with. If it means "
                 f"that the value is missing, say so with --missing {text[:80]}, or missing = [...] in a job file"
             )
         return reading

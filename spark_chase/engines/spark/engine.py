@@ -114,4 +114,4 @@ class SparkEngine(Engine):
 
     def reopen(self, folder: Location, width: int, counts: Mapping[int, int]) -> Part:
         assert isinstance(self._store, FolderStore)
-        return self._store.reopen(folder.name, width, counts)
+        return self._store.reopen(folder.name, width)

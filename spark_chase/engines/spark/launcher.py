@@ -94,7 +94,8 @@ def check_java() -> None:
         raise SparkChaseError(f"{java} is Java {version[1]}, which is too old: {advice}")
 
 
-def start(settings: Mapping[str, str], verbose: bool, input_bytes: int | None) -> SparkSession:
+def start(settings: Mapping[str, str], verbose: bool, input_bytes: int | None, catalog: bool) -> SparkSession:
+    """With `catalog`, the session uses the Hive metastore, unless a setting says otherwise."""
     settings = dict(settings)
     remote = "SPARK_REMOTE" in os.environ or "spark.remote" in settings
     if not (is_submitted() or remote):
@@ -109,10 +110,22 @@ def start(settings: Mapping[str, str], verbose: bool, input_bytes: int | None) -
     for key, value in settings.items():
         builder = builder.config(key, value)
     with _jvm_output(hidden=not (verbose or is_submitted())):
+        if catalog and not remote and _may_use_hive(settings):
+            builder = builder.enableHiveSupport()
         session = builder.getOrCreate()
     if not remote and (verbose or is_submitted()):
         session.sparkContext.setLogLevel("INFO" if verbose else "OFF")
     return session
+
+
+def _may_use_hive(settings: Mapping[str, str]) -> bool:
+    """Only the running context shows what `spark-submit` and the site's files have set."""
+    import pyspark
+
+    conf = pyspark.SparkContext.getOrCreate(pyspark.SparkConf().setAll(list(settings.items()))).getConf()
+    home = Path(os.environ.get("SPARK_HOME") or pyspark.__path__[0])
+    built_with_it = not (home / "jars").is_dir() or any(home.glob("jars/spark-hive_*.jar"))
+    return built_with_it and not conf.contains("spark.sql.catalogImplementation")
 
 
 def _own_jvm(settings: dict[str, str], input_bytes: int | None) -> dict[str, str]:

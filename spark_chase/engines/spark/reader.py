@@ -48,7 +48,8 @@ class SparkReader(Reader):
         self._files = Files(session.spark, scratch)
 
     def delimited(self, files: Sequence[tuple[int, Layout]], sizes: Mapping[int, int]) -> Rows:
-        return scanned(scan_files(self._files, files), sum(sizes.values()))
+        row_bytes = max(layout.line_bytes for _, layout in files)
+        return scanned(scan_files(self._files, files), sum(sizes.values()), row_bytes)
 
     def irregular(self, error: str, layouts: Sequence[Layout]) -> list[Layout]:
         key = irregular_file(error)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -23,6 +23,9 @@ class Tuning:
     compiled: int = 40_000
     """From so many rows on, generating code takes less time than it saves."""
     partition: int = 1_250_000
+    broadcast_bytes: int = 64 << 20
+    """Few rows are broadcast only up to this size, and slight work is one task only up to it."""
+    hashed_bytes: int = 1 << 30
     adaptive: int = 50_000_000
     """Adaptive execution splits skewed joins, at a fixed cost that only large jobs repay."""
     hashed: int = 4_000_000
@@ -30,6 +33,8 @@ class Tuning:
 
 
 TUNING = Tuning()
+UNMEASURED = 16 << 10
+"""The bytes that a row is taken to have before any is seen. A file's size does not tell, since it is packed."""
 _CHUNK_ROWS = 20_000
 
 
@@ -42,6 +47,21 @@ class SparkRows(Rows):
     """The most rows that one step handles, in computing the frame."""
     weight: int = 1
     """How many sizes Spark has multiplied to estimate this one. See `LocalStore`."""
+    shrinks: bool = False
+    """Whether grouping may leave far fewer rows than it takes, and so should start before the shuffle."""
+    row_bytes: float = 0
+    """An estimate of the text in one row."""
+    bytes_by_tag: Mapping[int, float] | None = None
+    """The same for each tag, where that is known."""
+
+    @property
+    def few(self) -> bool:
+        return super().few and self.size * self.row_bytes <= TUNING.broadcast_bytes
+
+    def _with_only(self, tags: Collection[int]) -> SparkRows:
+        if self.bytes_by_tag is None:
+            return self
+        return replace(self, row_bytes=max((self.bytes_by_tag.get(tag, 0) for tag in tags), default=0))
 
     @property
     def slight(self) -> bool:
@@ -49,7 +69,9 @@ class SparkRows(Rows):
 
     @property
     def hashable(self) -> bool:
-        return self.bounded and self.size <= TUNING.hashed
+        return (
+            self.bounded and self.size <= TUNING.hashed and self.size * self.row_bytes <= TUNING.hashed_bytes
+        )
 
     def sized(self, size: int, bounded: bool = True) -> SparkRows:
         return replace(self, size=size, bounded=self.bounded and bounded, work=max(self.work, size))
@@ -62,7 +84,7 @@ class SparkRows(Rows):
         return replace(self, frame=self.frame.where(condition))
 
     def only(self, tags: Collection[int]) -> SparkRows:
-        return self.where(f"p in ({', '.join(map(str, sorted(tags)))})" if tags else "false")
+        return self._with_only(tags).where(f"p in ({', '.join(map(str, sorted(tags)))})" if tags else "false")
 
     def project(self, table: Table, width: int = 0) -> SparkRows:
         """The table is a constant of the plan, indexed by tag, so Spark broadcasts it with the tasks."""
@@ -84,7 +106,9 @@ class SparkRows(Rows):
             conditions.insert(0, f"p in ({', '.join(map(str, table))})")
         if conditions:
             frame = frame.where(" and ".join(conditions))
-        return replace(self, frame=frame).select(projection.values, projection.tag)
+        return replace(self._with_only(table), frame=frame, bytes_by_tag=None).select(
+            projection.values, projection.tag
+        )
 
     def _shuffled(self, frame: DataFrame, width: int) -> SparkRows:
         return replace(self, frame=frame, width=width, work=max(self.work, self.size))
@@ -98,7 +122,8 @@ class SparkRows(Rows):
 
     def grouped(self, keys: int, aggregates: Sequence[str]) -> SparkRows:
         found = [sql.expr(f"{aggregate} as c{keys + i}") for i, aggregate in enumerate(aggregates)]
-        return self._shuffled(self.frame.groupBy("p", *columns(keys)).agg(*found), keys + len(found))
+        frame = self.frame.groupBy("p", *columns(keys)).agg(*found)
+        return replace(self._shuffled(frame, keys + len(found)), shrinks=True)
 
     def beside(self, keys: int, aggregates: Sequence[str]) -> SparkRows:
         if self.size >= TUNING.adaptive:  # A window gives each group to one task, but a join can be split.
@@ -121,7 +146,9 @@ class SparkRows(Rows):
         return replace(self, frame=self.frame.orderBy(f"c{self.width - 1}"))
 
     def retagged(self, tags: Collection[int]) -> SparkRows:
-        return self.select(columns(self.width - 1), f"coalesce(cast(c{self.width - 1} as int), 0)")
+        return replace(self, bytes_by_tag=None).select(
+            columns(self.width - 1), f"coalesce(cast(c{self.width - 1} as int), 0)"
+        )
 
     def union(self, others: Sequence[Rows]) -> SparkRows:
         parts = [self, *map(own, others)]
@@ -140,6 +167,9 @@ class SparkRows(Rows):
             serial,
             max(size, *(part.work for part in parts)),
             max(part.weight for part in parts),
+            any(part.shrinks for part in parts),
+            max(part.row_bytes for part in parts),
+            _bytes_by_tag(parts),
         )
 
     def join(self, other: Rows, keys: int) -> SparkRows:
@@ -180,7 +210,18 @@ class SparkRows(Rows):
             serial,
             max(left.work, right.work, shuffled),
             left.weight if how == "left_anti" else left.weight + right.weight,
+            left.shrinks or right.shrinks or how == "inner",
+            left.row_bytes + right.row_bytes * (how != "left_anti"),
         )
+
+
+def _bytes_by_tag(parts: Sequence[SparkRows]) -> dict[int, float] | None:
+    found: dict[int, float] = {}
+    for part in parts:
+        if part.bytes_by_tag is None:
+            return None
+        found |= {tag: max(size, found.get(tag, 0)) for tag, size in part.bytes_by_tag.items()}
+    return found
 
 
 def own(rows: Rows) -> SparkRows:
@@ -192,13 +233,15 @@ def on_keys(count: int) -> str:
     return " and ".join(["p = q", *(f"c{i} = d{i}" for i in range(count))])
 
 
-def scanned(frame: DataFrame, size: int | None) -> SparkRows:
+def scanned(frame: DataFrame, size: int | None, row_bytes: float = UNMEASURED) -> SparkRows:
     """Rows from a source. One of unknown size keeps its own partitions."""
     width = len(frame.columns) - 1
     if size is None:
-        return SparkRows(width, TUNING.compiled, False, frame, work=TUNING.compiled)
+        return SparkRows(width, TUNING.compiled, False, frame, work=TUNING.compiled, row_bytes=row_bytes)
     serial = size <= THRESHOLDS.slight
-    return SparkRows(width, size, True, frame.coalesce(1) if serial else frame, serial, size)
+    return SparkRows(
+        width, size, True, frame.coalesce(1) if serial else frame, serial, size, row_bytes=row_bytes
+    )
 
 
 def literal_rows(spark: SparkSession, rows: Sequence[tuple[int, Sequence[str]]]) -> SparkRows:
@@ -216,6 +259,7 @@ def literal_rows(spark: SparkSession, rows: Sequence[tuple[int, Sequence[str]]])
     frame = spark.range(0, len(chunks), 1, 1 if serial else len(chunks))
     frame = frame.select(sql.explode(sql.from_json(chunk, "array<array<string>>")).alias("row"))
     made = SparkRows(width, len(rows), True, frame.coalesce(1) if serial else frame, serial, len(rows))
+    made = replace(made, row_bytes=sum(map(len, chunks)) / (len(rows) or 1))
     return made.select(
         [f"coalesce(get(row, {i + 1}), '')" for i in range(width)], "coalesce(cast(row[0] as int), 0)"
     )

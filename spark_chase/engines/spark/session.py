@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession as SparkSession
 
 from spark_chase.engines.spark.rows import TUNING, SparkRows
@@ -59,8 +60,16 @@ def is_connect(spark: SparkSession) -> bool:
     return type(spark).__module__.startswith("pyspark.sql.connect")
 
 
+def setting_of(spark: SparkSession, key: str) -> str:
+    """Empty if it is not set, or if the platform does not tell."""
+    try:
+        return spark.conf.get(key, None) or ""
+    except PySparkException:
+        return ""
+
+
 def master_of(spark: SparkSession) -> str:
-    return spark.conf.get("spark.master", None) or ""
+    return setting_of(spark, "spark.master")
 
 
 def local_cores(spark: SparkSession) -> int | None:
@@ -78,7 +87,9 @@ class Session:
         self._deadline = time.monotonic() + limits.seconds
         self._before: dict[str, str | None] = {}
         self._current: dict[str, str] = {}
-        self._parallelism = local_cores(spark) or int(spark.conf.get(_PARTITIONS) or 200)
+        self.refused: set[str] = set()
+        partitions = setting_of(spark, _PARTITIONS)  # Some platforms have it as "auto".
+        self._parallelism = local_cores(spark) or (int(partitions) if partitions.isdigit() else 200)
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -169,12 +180,24 @@ class Session:
             }
         )
 
+    @contextmanager
+    def grouping_once(self, wanted: bool) -> Iterator[None]:
+        """Plan without grouping before the shuffle. From Spark 4.3 on, that spares a hash table."""
+        key = "spark.sql.execution.bypassPartialAggregation"
+        self._set({key: "true"} if wanted and self._current else {})
+        yield
+        self._set({key: "false"} if wanted and self._current else {})
+
     def _set(self, settings: Mapping[str, str]) -> None:
+        """A managed platform refuses most settings. The run then does without."""
         for key, value in settings.items():
-            if self._current.get(key) != value:
-                if key not in self._before:
-                    self._before[key] = self.spark.conf.get(key, None)
-                self.spark.conf.set(key, value)
+            if self._current.get(key) != value and key not in self.refused:
+                try:
+                    before = self._before[key] if key in self._before else self.spark.conf.get(key, None)
+                    self.spark.conf.set(key, value)
+                    self._before[key] = before
+                except PySparkException:
+                    self.refused.add(key)
                 self._current[key] = value
 
     def _restore(self) -> None:

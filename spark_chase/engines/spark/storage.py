@@ -7,16 +7,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as sql
 
 from spark_chase.chase.checkpoint import new_part_name
 from spark_chase.chase.engine import THRESHOLDS, Part
 from spark_chase.chase.sql import columns
-from spark_chase.engines.spark.rows import SparkRows, own
+from spark_chase.engines.spark.rows import TUNING, SparkRows, own
 from spark_chase.engines.spark.session import Session
 from spark_chase.errors import LimitError
 from spark_chase.files.locations import Location
 from spark_chase.limits import limit_reached
 
+Census = Mapping[int, tuple[int, int]]
+"""The rows of each tag, and the bytes of their text."""
 _MAX_WEIGHT = 2_000
 _MAX_SERIAL_ROWS = 2**31 - 1
 
@@ -48,30 +51,34 @@ class Store(ABC):
     def release(self, live: Iterable[Part]) -> None:
         """Let go of every part but these."""
 
-    def _part(self, frame: DataFrame, width: int, counts: Mapping[int, int], one: bool) -> Part:
+    def _part(self, frame: DataFrame, width: int, census: Census, one: bool) -> Part:
         """`one` tells that the frame is known to be one partition."""
-        size = sum(counts.values())
-        serial = size <= THRESHOLDS.slight
+        counts = {tag: count for tag, (count, _) in census.items()}
+        each = {tag: length / count for tag, (count, length) in census.items()}
+        size, light = sum(counts.values()), sum(n for _, n in census.values()) <= TUNING.broadcast_bytes
+        serial = size <= THRESHOLDS.slight and light
         if serial and not one:
             frame = frame.coalesce(1).limit(max(size, 1))
-        elif one and size > THRESHOLDS.few:
+        elif one and (size > THRESHOLDS.few or not light):
             frame = frame.repartition(*frame.columns)
-        return Part(SparkRows(width, size, True, frame, serial, size), counts)
+        rows = SparkRows(width, size, True, frame, serial, size)
+        return Part(replace(rows, row_bytes=max(each.values(), default=0), bytes_by_tag=each), counts)
 
 
-def _counts(frame: DataFrame) -> dict[int, int]:
-    return dict(
-        sorted((tag, count) for tag, count in frame.groupBy("p").count().collect())
-    )  # One row per tag.
+def _census(frame: DataFrame, width: int) -> Census:
+    length = " + ".join(f"coalesce(octet_length({column}), 0)" for column in columns(width)) or "0"
+    found = frame.groupBy("p").agg(sql.expr("count(*)"), sql.expr(f"sum(cast({length} as bigint))"))
+    return {tag: (count, size) for tag, count, size in sorted(found.collect())}  # One row per tag.
 
 
 class LocalStore(Store):
     """Keeps parts in the block manager. Only for local mode, since an executor's blocks die with it."""
 
     def _keep(self, rows: SparkRows) -> Part:
-        frame = rows.frame.localCheckpoint(eager=False)
-        counts = _counts(frame)
-        part = self._part(frame, rows.width, counts, rows.serial)
+        with self.session.grouping_once(not (rows.serial or rows.shrinks)):
+            frame = rows.frame.localCheckpoint(eager=False)
+        census = _census(frame, rows.width)
+        part = self._part(frame, rows.width, census, rows.serial)
         if part.rows.slight:
             return part
         if rows.weight <= _MAX_WEIGHT:
@@ -81,7 +88,7 @@ class LocalStore(Store):
         cached = frame.persist()
         try:
             cached.count()
-            return self._part(cached.select("*").localCheckpoint(), rows.width, counts, False)
+            return self._part(cached.select("*").localCheckpoint(), rows.width, census, False)
         finally:
             cached.unpersist()
 
@@ -105,12 +112,16 @@ class FolderStore(Store):
         name = new_part_name()
         rows.frame.write.parquet((self.folder / name).uri)
         frame = self._read(name, rows.width)
-        return self.reopen(name, rows.width, _counts(frame.coalesce(1) if rows.serial else frame), frame)
+        return self._named(
+            name, frame, rows.width, _census(frame.coalesce(1) if rows.serial else frame, rows.width)
+        )
 
-    def reopen(
-        self, name: str, width: int, counts: Mapping[int, int], frame: DataFrame | None = None
-    ) -> Part:
-        part = self._part(self._read(name, width) if frame is None else frame, width, counts, False)
+    def reopen(self, name: str, width: int) -> Part:
+        frame = self._read(name, width)
+        return self._named(name, frame, width, _census(frame, width))
+
+    def _named(self, name: str, frame: DataFrame, width: int, census: Census) -> Part:
+        part = self._part(frame, width, census, False)
         self.names[part] = name
         return part
 

@@ -10,9 +10,11 @@ import uuid
 from contextlib import ExitStack
 from functools import cached_property
 
+from pyspark.errors import PySparkException
+
 from spark_chase.engines.backend import Setting
 from spark_chase.engines.scratch import new_folder, remove_quietly
-from spark_chase.engines.spark.session import Session, is_connect, local_cores, master_of
+from spark_chase.engines.spark.session import Session, is_connect, local_cores, master_of, setting_of
 from spark_chase.engines.spark.storage import FolderStore, LocalStore, Store
 from spark_chase.errors import DataError
 from spark_chase.files.locations import Location, locate
@@ -37,11 +39,17 @@ class Workspace(ExitStack):
             return FolderStore(self._session, self._setting.checkpoint)
         return LocalStore(self._session) if self._in_memory else FolderStore(self._session, self.folder)
 
-    @property
+    @cached_property
     def _in_memory(self) -> bool:
-        # Over Spark Connect, only Spark 4 has localCheckpoint.
-        spark = self._session.spark
-        return self.is_local and not (is_connect(spark) and spark.version.startswith("3."))
+        """Over Spark Connect only Spark 4 has localCheckpoint, and a platform may forbid it, or what it needs."""
+        if not self.is_local or self._session.refused:
+            return False
+        try:
+            if is_connect(self._session.spark):
+                self._session.spark.range(0).localCheckpoint(eager=False).persist().unpersist()
+        except (PySparkException, NotImplementedError):
+            return False
+        return True
 
     @cached_property
     def folder(self) -> Location:
@@ -66,7 +74,7 @@ class Workspace(ExitStack):
         if _ON_THIS_HOST.fullmatch(master_of(spark)):
             return locate(tempfile.gettempdir())
         checkpoints = None if is_connect(spark) else spark.sparkContext.getCheckpointDir()
-        folder = locate(checkpoints or spark.conf.get("spark.sql.warehouse.dir") or os.curdir)
+        folder = locate(checkpoints or setting_of(spark, "spark.sql.warehouse.dir") or os.curdir)
         if folder.is_local and not checkpoints:
             raise DataError(
                 "on a cluster, the run needs a folder that the driver and all executors share",

@@ -55,7 +55,7 @@ class Builtins:
         self._others = others
 
     def _reads(self) -> set[str]:
-        bodies = [*self._others, *(s.body for s in (*self._out.rules, *self._out.constraints))]
+        bodies = [*self._others, *(r.body for r in self._out.rules), *(c.body for c in self._out.constraints)]
         return {predicate for body in bodies for predicate in body.predicates}
 
     def add(self, classes: Sequence[str], properties: Sequence[str], printer: Printer) -> None:

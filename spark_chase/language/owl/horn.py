@@ -50,7 +50,7 @@ class Horn:
 
     def begin(self, origin: Origin) -> None:
         self._origin = origin
-        self._fresh = chain([Y, Z], (Variable(f"V{number}") for number in count(4)))
+        self._fresh: Iterator[Variable] = chain([Y, Z], (Variable(f"V{number}") for number in count(4)))
 
     def subclass(self, left: Description, right: Description) -> None:
         self.require([], X, normal(Description("or", (complement(left), right))))
@@ -85,7 +85,7 @@ class Horn:
         return self._out.helper(text if " " in text else f"one of {text}", 1), new
 
     def pattern(self, description: Description, x: Term) -> list[Atom]:
-        """Atoms that hold for the members. A query may also ask for a complement, and then gets those that are known."""
+        """Atoms that hold for the members. A query may also ask for a complement, and gets some of its members."""
         kind, role = description.kind, description.role
         if role.iri == OWL + "topDataProperty" or INERT_CLASSES.intersection(description.names):
             raise Unsupported("it reasons about the vocabulary of OWL itself")
@@ -96,7 +96,8 @@ class Horn:
         if kind in ("value", "self"):
             return [role.atom(x, Constant(description.names[0]) if description.names else x)]
         if kind == "some" and not description.filler.is_data:
-            return [role.atom(x, y := next(self._fresh)), *self.pattern(description.filler, y)]
+            y = next(self._fresh)
+            return [role.atom(x, y), *self.pattern(description.filler, y)]
         if kind == "some" and self._ranges.covers(role, description.filler):
             return [role.atom(x, next(self._fresh))]
         if description.is_data:

@@ -99,8 +99,7 @@ class Document:
                 raise ProgramError(f"{self._file} is in {syntax}, which is not read", hint=_SAVE)
         syntax = "N_QUADS" if extension_of(self._file) == "nq" else "TRIG"
         if _XML.match(text):
-            start = len(text) - len(text.lstrip())
-            text, root, self.prefixes = prepared(text[start:], self._file)
+            text, root, self.prefixes = prepared(text.lstrip(), self._file)
             if root == OWL + "Ontology" or root.endswith("owl2-xml#Ontology"):
                 raise ProgramError(f"{self._file} is in OWL/XML, which is not read", hint=_SAVE)
             syntax = "RDF_XML"

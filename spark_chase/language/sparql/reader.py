@@ -78,8 +78,8 @@ class SparqlReader(Reader):
             if word != "SELECT" or self.text[: place.offset].rstrip().endswith("{"):
                 name = "a subquery" if word == "SELECT" else word
                 return ProgramError(f"{name} is not supported", place=place, hint=_HINTS.get(word))
-        word = re.match(r"\w*", self.text[place.offset : place.offset + 40])
-        what = repr(max(found[:40], word[0] if word else "", key=len)) if found else "end of the text"
+        (start,) = re.findall(r"^\w*", self.text[place.offset : place.offset + 40])
+        what = repr(max(found[:40], start, key=len)) if found else "end of the text"
         hint = "use straight quotes" if found and found in "“”‘’" else "a file holds one SELECT or ASK query"
         return ProgramError(f"syntax error: unexpected {what}", place=place, hint=hint)
 

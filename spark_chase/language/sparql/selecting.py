@@ -114,9 +114,8 @@ class Selecting:
                     branches = solutions.join(
                         branches, [b for inner in element.groups for b in self._group(inner)]
                     )
-        for element in group:
-            if isinstance(element, Filter):
-                branches = [branch.filtered(element.formula) for branch in branches]
+        for test in (test for test in group if isinstance(test, Filter)):
+            branches = [branch.filtered(test.formula) for branch in branches]
         return branches
 
     def _bind(self, branches: Sequence[Branch], bind: Bind) -> list[Branch]:
