@@ -26,9 +26,7 @@ def _own_scenario(folder: Path) -> Benchmark:
 @click.option("--runs", default=3, show_default=True, help="Runs of each contender, in turn.")
 @click.option("--scale", default=1.0, show_default=True, help="Multiplies the size of every generated input.")
 @click.option("--chasebench", "folders", type=FOLDER, multiple=True, help="Run this ChaseBench folder.")
-@click.option(
-    "--public", type=FOLDER, default=HERE.parents[1] / "shared", help="Holds chasebench/ and ontologies/."
-)
+@click.option("--public", type=FOLDER, default=HERE.parents[1] / "shared", help="Holds the public scenarios.")
 @click.option("--work", type=FOLDER, default=HERE / "work", help="For the data and the results.")
 @click.option("--timeout", default=1800, show_default=True, help="Seconds for one process.")
 @click.option("--list", "list_only", is_flag=True, help="Only print the names.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import compileall
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from pathlib import Path
 import spark_chase
 from benchmarks.digests import Digests, digest_files, digests_in
 from benchmarks.workloads import Workload
+from spark_chase.language.rdf.vocabulary import TYPE
 from spark_chase.language.terms import Atom, Constant, Term, Variable
 
 ROOT = Path(__file__).parents[1]
@@ -118,27 +120,52 @@ def nemo_program(workload: Workload) -> str:
     program = spark_chase.load(*workload.programs)
     if program.constraints or program.facts or workload.data is None:
         raise ValueError("only rules and queries over CSV files are translated for Nemo")
-
-    def atoms(items: Iterable[Atom], invented: Sequence[Variable] = ()) -> str:
-        def term(t: Term) -> str:
-            return (
-                json.dumps(t.text) if isinstance(t, Constant) else f"{'!' if t in invented else '?'}V{t.name}"
-            )
-
-        return ", ".join(f"{atom.predicate}({', '.join(map(term, atom.terms))})" for atom in items)
-
-    lines = [
+    imports = [
         f'@import {file.stem} :- csv{{resource="{file.resolve()}", format=({", ".join(["string"] * arity)})}} .'
         for file in sorted(workload.data.glob("*.csv"))
         if (arity := program.arities.get(file.stem))
     ]
-    lines += [
-        f"{atoms(rule.head, rule.existentials)} :- {atoms(rule.body.atoms)} ." for rule in program.rules
-    ]
+    return "\n".join([*imports, *_nemo_rules(program, workload.queries, json.dumps), ""])
+
+
+def nemo_on_triples(workload: Workload) -> str:
+    """The rules that we make of the ontology, and one for each class and property that picks its triples."""
+    program = spark_chase.load(*workload.programs)
+    assert workload.data and program.ontology
+    (file,) = workload.data.glob("*.nt")
+    lines = [f'@import triple :- ntriples{{resource="{file.resolve()}"}} .']
+    for name in sorted(program.ontology.vocabulary):
+        own = (
+            f"(?s) :- triple(?s, <{TYPE}>, <{name}>)"
+            if program.arities[name] == 1
+            else f"(?s, ?o) :- triple(?s, <{name}>, ?o)"
+        )
+        lines.append(f"{_nemo_name(name)}{own} .")
+    return "\n".join([*lines, *_nemo_rules(program, workload.queries, "<{}>".format), ""])
+
+
+def _nemo_name(predicate: str) -> str:
+    return predicate if predicate.isidentifier() else "p_" + re.sub(r"\W", "_", predicate)
+
+
+def _nemo_rules(
+    program: spark_chase.Program, queries: Sequence[str], constant: Callable[[str], str]
+) -> list[str]:
+    def atoms(items: Iterable[Atom], invented: Sequence[Variable] = ()) -> str:
+        def term(t: Term) -> str:
+            return (
+                constant(t.text) if isinstance(t, Constant) else f"{'!' if t in invented else '?'}V{t.name}"
+            )
+
+        return ", ".join(
+            f"{_nemo_name(atom.predicate)}({', '.join(map(term, atom.terms))})" for atom in items
+        )
+
+    lines = [f"{atoms(rule.head, rule.existentials)} :- {atoms(rule.body.atoms)} ." for rule in program.rules]
     for query in program.queries:
-        if not workload.queries or query.name in workload.queries:
+        if not queries or query.name in queries:
             head = Atom(f"answer_{query.name}", query.terms)
             lines.append(f"{atoms([head])} :- {atoms(query.body.atoms)} .")
             # Nemo lists only what is marked as output, and silently writes only what is also exported.
             lines += [f"@output {head.predicate} .", f"@export {head.predicate} :- csv{{}} ."]
-    return "\n".join(lines) + "\n"
+    return lines

@@ -17,6 +17,7 @@ from benchmarks.contenders import (
     expected_answers,
     imports_alone,
     nemo,
+    nemo_on_triples,
     on_spark,
     released,
 )
@@ -60,7 +61,7 @@ def _file(workload: Workload, table: str) -> Path:
 
 
 def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benchmark]]:
-    """`public` holds the folders chasebench and ontologies. `scale` multiplies every size."""
+    """`public` holds the folders chasebench, ontologies and semantic-web. `scale` multiplies every size."""
     bench = public / "chasebench"
 
     def count(size: int) -> str:
@@ -131,6 +132,15 @@ def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benc
     def hand(name: str, table: str, *script: str) -> Maker:
         return lambda workload: by_hand(name, *script, _file(workload, table))
 
+    def original() -> tuple[str, Workload]:
+        return "LUBM, one university in RDF/XML", workloads.lubm_rdf(public / "semantic-web/lubm")
+
+    def triples() -> tuple[str, Workload]:
+        copies = max(1, int(100 * scale))
+        return f"LUBM {count(10**7)} in N-Triples", workloads.lubm_triples(
+            work, public / "semantic-web/lubm", copies
+        )
+
     def limited(workload: Workload, name: str = "embedded") -> Contender:
         return embedded(workload, "--memory-limit", "4GB", name=name)
 
@@ -165,6 +175,10 @@ def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benc
         "numbers-spark-paths": partial(
             _pair, paths, on_spark, hand("by hand", "road", "pyspark_by_hand.py", "paths"), 1.5
         ),
+        "rdf-owlrl": partial(
+            _pair, original, embedded, lambda w: by_hand("owlrl", "lubm_owlrl.py", *w.programs), 0.1
+        ),
+        "rdf-nemo": partial(_pair, triples, limited, lambda w: nemo(w, nemo_on_triples(w)), 0.6),
         "magic-forest": partial(_pair, made("forest", "Forest, {} edges", 10**6), embedded, no_magic, 1 / 3),
         **{
             f"magic-{n.replace('/', '')}": partial(_pair, scenario(n), embedded, no_magic, 1.25)

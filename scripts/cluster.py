@@ -96,7 +96,8 @@ class Cluster:
 
 
 @contextmanager
-def cluster() -> Iterator[Cluster]:
+def cluster(worker_prefix: Sequence[object] = ()) -> Iterator[Cluster]:
+    """`worker_prefix` is a command that starts the workers, as in a namespace of their own."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
         port = free_port()
@@ -108,7 +109,7 @@ def cluster() -> Iterator[Cluster]:
             flags = "-Dspark.master.rest.enabled=false -XX:TieredStopAtLevel=1"
             stack.enter_context(
                 daemon(
-                    [*command, *arguments],
+                    [*(worker_prefix if name != "master" else ()), *command, *arguments],
                     folder / f"{name}.log",
                     ready,
                     SPARK_DAEMON_JAVA_OPTS=flags,

@@ -17,11 +17,8 @@ SKIPPED = "the Spark tests were SKIPPED"
 
 def pytest_generate_tests(metafunc):
     if "engine" in metafunc.fixturenames:
-        marks = [
-            pytest.mark.spark,
-            *[pytest.mark.slow] * bool(metafunc.definition.get_closest_marker("breadth")),
-        ]
-        metafunc.parametrize("engine", ["embedded", pytest.param("spark", marks=marks)], indirect=True)
+        engines = ["embedded", pytest.param("spark", marks=pytest.mark.spark)]
+        metafunc.parametrize("engine", engines, indirect=True)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -30,6 +27,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "java" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+        if "engine" in item.fixturenames and all(map(item.get_closest_marker, ("spark", "breadth"))):
+            item.add_marker(pytest.mark.slow)
         if item.get_closest_marker("spark"):
             item.add_marker(pytest.mark.xdist_group("spark" if "own_jvm" not in item.keywords else "own"))
     items.sort(key=lambda item: not item.get_closest_marker("spark"))
@@ -63,6 +62,7 @@ def spark(java, tmp_path_factory):
         "spark.sql.warehouse.dir": str(home / "warehouse"),
         "spark.driver.extraJavaOptions": f"-Dderby.system.home={home}",
         "spark.hadoop.fs.viewfs.mounttable.test.link./disk": "file:///",
+        "spark.hadoop.fs.viewfs.mounttable.default.link./disk": "file:///",
     }
     starter = Spark({} if "SPARK_REMOTE" in os.environ else settings, verbose=False)
     starter.input_bytes = 0

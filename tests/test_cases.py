@@ -19,7 +19,7 @@ def assert_expected(engine, cases, text=None, **options):
     ]
 
 
-@pytest.mark.parametrize("magic", [True, False])
+@pytest.mark.parametrize("magic", [True, pytest.param(False, marks=pytest.mark.breadth)])
 @pytest.mark.parametrize("kind", ["tgd", "random", "constraint", "negation"])
 def test_answers_and_completeness(engine, kind, magic):
     assert_expected(engine, [case for case in CONSISTENT if case.name.startswith(kind)], magic=magic)
@@ -34,6 +34,7 @@ def test_all_kinds_in_one_program(engine):
     ("selection", "its_class"),
     [("none", "sticky"), ("rank", "weakly_sticky"), ("edg", "jointly_weakly_sticky")],
 )
+@pytest.mark.breadth
 def test_each_selection_is_complete_in_its_class(engine, selection, its_class):
     assert_expected(
         engine, [c for c in WITH_CLASSES if c.expected["classes"][its_class]], selection=selection
@@ -41,6 +42,7 @@ def test_each_selection_is_complete_in_its_class(engine, selection, its_class):
 
 
 @pytest.mark.parametrize("selection", ["none", pytest.param("rank", marks=pytest.mark.slow)])
+@pytest.mark.breadth
 def test_a_selection_is_honest_outside_its_class(engine, selection):
     cases = [case for case in WITH_CLASSES if not case.expected["classes"]["sticky"]]
     answers = spark_chase.answer(
@@ -50,6 +52,7 @@ def test_a_selection_is_honest_outside_its_class(engine, selection):
     assert not all(answer.complete for answer in answers.values())
 
 
+@pytest.mark.breadth
 def test_the_printed_rewriting_gives_the_same_answers(engine):
     text = spark_chase.rewrite(spark_chase.parse("".join(case.text for case in CONSISTENT)))
     assert "m_tgd_stored_and_derived_reach_" in text
@@ -58,6 +61,7 @@ def test_the_printed_rewriting_gives_the_same_answers(engine):
 
 @pytest.mark.parametrize("magic", [True, False])
 @pytest.mark.parametrize("case", INCONSISTENT, ids=lambda case: case.name)
+@pytest.mark.breadth
 def test_inconsistent(engine, case, magic):
     with pytest.raises(spark_chase.InconsistentError):
         spark_chase.answer(engine, spark_chase.load(case.path), magic=magic)
@@ -69,6 +73,7 @@ def test_classes(case):
     assert spark_chase.analyze(spark_chase.load(case.path)).classes == expected
 
 
+@pytest.mark.breadth
 def test_more_resumptions_find_more_outside_the_classes(engine):
     text = """
         node(a). node(b). edge(X, Z), node(Z) :- node(X).

@@ -54,12 +54,14 @@ def cases(quick, slow):
         ["deep/100", "deep/200", "deep/300", "stock-exchange", "university", "vicodi", "opengalen"],
     ),
 )
+@pytest.mark.breadth
 def test_expected_answers(engine, command, name, flag):
     files, data = scenario(name)
     folder = BENCH / name if data else SHARED / "ontologies" / name
     assert assert_answers(command, [*files, *data, flag], folder / "expected")["consistent"]
 
 
+@pytest.mark.breadth
 def test_doctors_without_egds(engine, command):
     files, data = scenario("doctors")
     files = [file for file in files if "egds" not in file.name]
@@ -67,6 +69,7 @@ def test_doctors_without_egds(engine, command):
 
 
 @pytest.mark.parametrize("name", ["tgds", "tgds5", "tgdsEgds", "vldb2010", "weak"])
+@pytest.mark.breadth
 def test_models_are_equivalent_to_the_published_ones(engine, command, name):
     files, data = scenario(f"correctness/{name}")
     assert command("materialize", *files, *data, "--out", "out", "--format", "csv").status == 0
@@ -79,6 +82,7 @@ def test_models_are_equivalent_to_the_published_ones(engine, command, name):
     assert equivalent({(file.stem.lower(), *row) for file in targets for row in rows(file)[1:]}, published)
 
 
+@pytest.mark.breadth
 def test_the_inconsistent_scenario(engine, command):
     files, data = scenario("correctness/tgdsEgdsLarge")
     assert command("materialize", *files, *data, "--out", "out").status == 3

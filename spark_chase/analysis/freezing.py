@@ -6,9 +6,10 @@ docs/guarantees.md has the argument for it.
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from spark_chase.analysis.asking import asking_rules
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.marking import RuleVariable, join_variables, marked_joins
 from spark_chase.analysis.ranks import Ranks
@@ -39,9 +40,13 @@ class Freezing:
         self._rules = rules
         self._selection = selection
         self.reach = Reach(rules)
-        self._at_marked_joins = self._reaching(_on_nulls(marked_joins(rules)))
+        self._asking = asking_rules(rules, self.reach)
+        self._at_marked_joins = self._reaching(_on_nulls(marked_joins(self._reasoning(rules))))
         self._frozen = self._select()
         self._by_cone: dict[frozenset[str], tuple[int, str | None]] = {}
+
+    def _reasoning(self, rules: Sequence[Rule]) -> Sequence[Rule]:
+        return [rule for rule in rules if rule not in self._asking] if self._asking else rules
 
     def _reaching(self, joins: list[RuleVariable]) -> int:
         bits = 0
@@ -79,14 +84,14 @@ class Freezing:
 
     @cached_property
     def _joins_on_unfrozen(self) -> bool:
-        return bool(self._reaching(_on_nulls(join_variables(self._rules))) & ~self._frozen)
+        return bool(self._reaching(_on_nulls(join_variables(self._reasoning(self._rules)))) & ~self._frozen)
 
     def _joined(self, predicates: frozenset[str]) -> tuple[int, str | None]:
         """The unfrozen variables that the rules of these predicates join on, and what voids the guarantee."""
         if not self._joins_on_unfrozen:
             return 0, None
         if predicates not in self._by_cone:
-            rules = self._dependencies.cone(predicates).rules
+            rules = self._reasoning(self._dependencies.cone(predicates).rules)
             joined = self._reaching(_on_nulls(join_variables(rules))) & ~self._frozen
             suspect = joined & self._at_marked_joins
             self._by_cone[predicates] = joined, self._fault(rules) if suspect else None
@@ -103,6 +108,14 @@ class Freezing:
         return None
 
     def promise(self, body: Body, answer: Collection[Variable]) -> Promise:
+        """The weakest among those for the body and for the asking rules below it."""
+        below = self._dependencies.cone(a.predicate for a in body.atoms).rules if self._asking else ()
+        found = [self._own_promise(body, answer)]
+        found += [self._own_promise(rule.body, rule.frontier) for rule in below if rule in self._asking]
+        weakest = min(found, key=lambda promise: promise.guaranteed)
+        return replace(weakest, resumptions=max(promise.resumptions for promise in found))
+
+    def _own_promise(self, body: Body, answer: Collection[Variable]) -> Promise:
         joined, fault = self._joined(frozenset(atom.predicate for atom in body.atoms))
         open_variables = {
             v: at for v, at in body.positions.items() if v not in answer and v not in body.tested

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from spark_chase.chase.engine import Rows
-from spark_chase.chase.sql import PAD, columns
+from spark_chase.chase.sql import columns
+
+_COLUMN = re.compile(r"'[^']*'|\b(c\d+)\b")
 
 
 class Sheet:
@@ -23,9 +25,7 @@ class Sheet:
     def add(self, formula: str) -> str:
         if formula not in self._names:
             name = self._names[formula] = f"c{len(self._levels)}"
-            self._levels[name] = 1 + max(
-                map(self._levels.__getitem__, re.findall(r"\bc\d+\b", _bare(formula))), default=0
-            )
+            self._levels[name] = 1 + max(map(self._levels.__getitem__, _used([formula])), default=0)
         return self._names[formula]
 
     @property
@@ -33,16 +33,25 @@ class Sheet:
         return tuple(self._names)
 
     def applied(self, rows: Rows, results: Sequence[str]) -> Rows:
-        """Columns may have any type on the way, and the results are strings."""
-        rows, levels = rows.padded(self._width), self._levels
-        for level in range(1, max(levels.values(), default=0) + 1):
-            made = [
-                name if levels[name] < level else PAD if levels[name] > level else f
-                for f, name in self._names.items()
-            ]
-            rows = rows.select(columns(self._width) + made)
-        return rows.select(results)
+        """Columns may have any type on the way, and the results are strings.
+
+        Each step carries only what is still needed, since an engine's planning grows with steps times columns.
+        """
+        formulas = {name: formula for formula, name in self._names.items()}
+        steps, live = [], _used(results)
+        while level := max((self._levels[name] for name in live), default=0):
+            steps.append({name: formulas[name] if self._levels[name] == level else name for name in live})
+            live = _used(list(steps[-1].values()))
+        rows, at = rows.padded(self._width), {name: name for name in live}
+        for step in reversed(steps):
+            rows = rows.select([_moved(formula, at) for formula in step.values()])
+            at = dict(zip(step, columns(len(step))))
+        return rows.select([_moved(result, at) for result in results])
 
 
-def _bare(formula: str) -> str:
-    return re.sub(r"'[^']*'", "", formula)
+def _used(formulas: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(name for formula in formulas for name in _COLUMN.findall(formula) if name))
+
+
+def _moved(formula: str, at: Mapping[str, str]) -> str:
+    return _COLUMN.sub(lambda found: at[found[1]] if found[1] else found[0], formula)

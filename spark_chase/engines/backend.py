@@ -96,6 +96,9 @@ class Reader(ABC):
 class Writer(ABC):
     """Here the rows' columns have their final types."""
 
+    writes_fast = False
+    """Whether it pays to write a file on the chance that it needs no quotes, and again if it does."""
+
     @abstractmethod
     def lasting(self, rows: Rows) -> Rows:
         """The same rows, usable after the run."""

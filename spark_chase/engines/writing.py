@@ -60,6 +60,9 @@ def write_tables(tables: Sequence[ResultTable], folder: Location, form: Form) ->
         }
         cells = rows.select([*map(first.text_sql, range(width))])
         cells = cells.select([_cell_sql(text, form.guard) for text in columns(width)])
+        if not (collected or parts or form.guard or first.mark) and writer.writes_fast:
+            writer.lines(rows.padded(width), files, None)
+            files = {t.tag: files[t.tag] for t in group if not _is_plain(files[t.tag][0], t)}
         if not (collected and rows.few):
             for count in {len(header) for _, header in files.values()}:
                 alike = {tag: found for tag, found in files.items() if len(found[1]) == count}
@@ -73,6 +76,21 @@ def write_tables(tables: Sequence[ResultTable], folder: Location, form: Form) ->
                 stream.write(
                     "".join(f"{line}\n" for line in [",".join(header), *sorted(lines.get(tag, []))]).encode()
                 )
+
+
+def _is_plain(file: Location, table: ResultTable) -> bool:
+    """Whether no cell of a file that was written as it is needed quotes or decoding. Testing each cell takes longer."""
+    lines, commas, last = 0, 0, b""
+    with file.open() as stream:
+        while chunk := stream.read(1 << 20):
+            lines, commas = lines + chunk.count(b"\n"), commas + chunk.count(b",")
+            padded = b" " in last + chunk and any(
+                edge in last + chunk for edge in (b" ,", b", ", b" \n", b"\n ")
+            )
+            if padded or any(mark in chunk for mark in (b'"', b"\r", b"\t", b"\\", b"\xa0")):
+                return False
+            last = chunk[-1:]
+    return (lines, commas) == (table.size + 1, (table.size + 1) * (len(table.columns) - 1))
 
 
 def part_name(number: int, extension: str) -> str:

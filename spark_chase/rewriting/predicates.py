@@ -50,7 +50,10 @@ def with_tests(program: Program, stored: Set[str]) -> Program:
         def literal(atom: Atom, negated: bool) -> Literal:
             if atom.predicate not in tests:
                 return Literal(atom, place, negated)
-            call = calls.call(tests[atom.predicate], atom.terms, place)
+            name, text = tests[atom.predicate], place.text
+            at = max(place.offset, text.find(name, place.offset, origin.end))
+            own = replace(place, offset=at, line=place.line + text.count("\n", place.offset, at))
+            call = calls.call(name, atom.terms, own)
             return Literal(Check("=", call, Constant(str(not negated).lower())), place)
 
         literals = [*(literal(a, False) for a in body.atoms), *(literal(a, True) for a in body.negated)]

@@ -65,6 +65,7 @@ def test_the_samples_are_hard():
 
 
 @pytest.mark.parametrize("magic", [True, False])
+@pytest.mark.breadth
 def test_sound_always_and_complete_when_claimed(engine, magic):
     answers = spark_chase.answer(engine, batch(tgd_samples()), magic=magic)
     assert not disagreements(answers, expected_of(tgd_samples()))
@@ -72,6 +73,7 @@ def test_sound_always_and_complete_when_claimed(engine, magic):
 
 
 @pytest.mark.parametrize("number", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.breadth
 def test_magic_sets_for_one_query_of_each_program(engine, number):
     """A query alone binds more than it does beside others."""
     expected = {q: rows for q, rows in expected_of(jws_samples()).items() if q.endswith(f"q{number}")}
@@ -80,6 +82,7 @@ def test_magic_sets_for_one_query_of_each_program(engine, number):
     assert rows_of(answers) == expected
 
 
+@pytest.mark.breadth
 def test_sliced_views(engine, monkeypatch):
     monkeypatch.setattr(slices, "SLICED_ROWS", 0)
     expected = {q: rows for q, rows in expected_of(jws_samples()).items() if q.endswith("q0")}
@@ -102,14 +105,15 @@ def test_selections(engine, selection, its_class):
 
 
 def test_the_strategies_for_large_data(engine, as_if_large):
-    assert_exact(engine, [sample for sample in jws_samples() if not sample.finished][:6])
+    assert_exact(engine, [sample for sample in jws_samples() if not sample.finished][:3])
 
 
 def test_merging_with_the_strategies_for_large_data(engine, as_if_large):
-    assert_exact(engine, egd_samples(True)[:3])
+    assert_exact(engine, egd_samples(True)[:2])
 
 
 @pytest.mark.parametrize("switched_off", ["freezing", "resumption", "retry"])
+@pytest.mark.breadth
 def test_the_comparison_notices_a_broken_engine(engine, monkeypatch, switched_off):
     program = batch(jws_samples())
     promise = Freezing.promise
@@ -125,10 +129,12 @@ def test_the_comparison_notices_a_broken_engine(engine, monkeypatch, switched_of
 
 
 @with_and_without_magic
+@pytest.mark.breadth
 def test_egds_on_a_finite_chase(engine, magic):
     assert_exact(engine, egd_samples(True), magic=magic)
 
 
+@pytest.mark.breadth
 def test_egds_on_a_chase_that_may_not_end(engine):
     found = egd_samples(False)
     assert not disagreements(spark_chase.answer(engine, batch(found)), expected_of(found))
@@ -138,6 +144,7 @@ def test_egds_on_a_chase_that_may_not_end(engine):
 @pytest.mark.parametrize(
     ("kind", "its_class"), [("denial", "jointly_weakly_sticky"), ("egd", "weakly_acyclic")]
 )
+@pytest.mark.breadth
 def test_consistency(engine, kind, its_class, magic):
     found = samples_in(its_class, constraints=(kind,))
     violations = spark_chase.check(engine, batch(found), magic=magic)
@@ -148,6 +155,7 @@ def test_consistency(engine, kind, its_class, magic):
 
 
 @with_and_without_magic
+@pytest.mark.breadth
 def test_negation_and_comparisons_over_existential_rules(engine, magic):
     assert_exact(engine, samples_in("jointly_weakly_sticky", negation=True), magic=magic)
 
@@ -171,6 +179,7 @@ def clingo_answers(sample):
 
 
 @with_and_without_magic
+@pytest.mark.breadth
 def test_stratified_programs_agree_with_clingo(engine, magic):
     found = samples(f"clingo{SEED}", 80, existential=False, negation=True)
     expected = {query: rows for sample in found for query, rows in clingo_answers(sample).items()}

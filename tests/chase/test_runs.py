@@ -65,6 +65,7 @@ def test_a_boolean_query_stops_as_soon_as_it_holds(engine):
     assert answers["q1"].size == 1 and answers.report["rounds"] <= 2
 
 
+@pytest.mark.breadth
 def test_a_run_resumes_after_every_round(engine, write, tmp_path):
     tables = {
         "patient": write("patient.csv", "who\nann\nbob\n"),

@@ -8,11 +8,12 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
+from spark_chase import Embedded
 from spark_chase.cli import running
 from spark_chase.engines import writing
 from spark_chase.files.locations import locate
 from spark_chase.results.output import Output
-from tests.support.runs import ROOT
+from tests.support.runs import ROOT, ask
 
 HOSPITAL = [ROOT / "examples/hospital/hospital.dlgp", "--data", ROOT / "examples/hospital/data"]
 OUTSIDE = "e(a, b). e(Y, Z) :- e(X, Y). t(X) :- e(X, Y), e(Y, Z). ?(X) :- t(X)."
@@ -68,6 +69,14 @@ def test_csv_round_trips_and_labels_stay_in_the_folder(engine, command, write, m
                 _, *rows = csv.reader(stream)
             assert sorted(rows) == sorted([text.replace("=1+1", guarded), *rest] for text in texts)
     assert listing() == ["out", "p.dlgp"]
+
+
+@pytest.mark.parametrize("text", ["a b", "a,b", " a", "a ", "a\nb", 'a"', "", "_:n", "\u00a0a", "a\rb"])
+def test_one_odd_cell_in_a_large_csv_file(command, write, monkeypatch, text):
+    monkeypatch.setattr(writing, "COLLECTED_ROWS", 0)
+    program = write("p.dlgp", f"t(k, {json.dumps(text)}). t(l, m). [t] ?(X, Y) :- t(X, Y).")
+    assert command("query", program, "--out", "out", "--format", "csv").status == 0
+    assert ask(Embedded(), "?(X, Y) :- t(X, Y).", {"t": "out/t.csv"}) == {"q1": {("k", text), ("l", "m")}}
 
 
 def test_incomplete_answers_warn_or_fail(engine, command, write):

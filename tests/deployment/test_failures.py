@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -21,6 +22,7 @@ PROGRAM = """
     [cared] ?(P, W) :- at(P, W), care(W, N), care(N, M).
 """
 EXPECTED = sorted(f"p{i},w{i % 7}" for i in range(0, 300, 2))
+QUICK = [f"spark.{role}.extraJavaOptions=-XX:TieredStopAtLevel=1" for role in ("driver", "executor")]
 KILLED_DRIVER = """
 import os, signal, sys
 from spark_chase.cli import main, running
@@ -90,8 +92,25 @@ def test_the_driver_is_killed_three_times_and_resumes(engine, command, job, tmp_
 
 
 @pytest.fixture(scope="module")
-def two_workers(java):
-    with cluster() as started:
+def private(tmp_path_factory):
+    """A folder of the driver's, and the command that hides it from a process. That is empty where none works."""
+    folder = tmp_path_factory.mktemp("private")
+    hide = [
+        "unshare",
+        "--map-root-user",
+        "--mount",
+        "sh",
+        "-c",
+        'mount -t tmpfs none "$0" && exec "$@"',
+        folder,
+    ]
+    works = shutil.which("unshare") and subprocess.run([*hide, "true"], capture_output=True).returncode == 0
+    return folder, hide if works else []
+
+
+@pytest.fixture(scope="module")
+def two_workers(java, private):
+    with cluster(private[1]) as started:
         yield started
 
 
@@ -104,17 +123,28 @@ def executors():
 
 
 @pytest.mark.own_jvm
-@pytest.mark.parametrize("kill", [pytest.param(False, marks=pytest.mark.slow), True])
-def test_two_workers(two_workers, job, tmp_path, kill):
-    quick = [f"spark.{role}.extraJavaOptions=-XX:TieredStopAtLevel=1" for role in ("driver", "executor")]
-    with two_workers.submit(job, *quick) as submitted:
+def test_two_workers_with_their_executors_killed_in_a_long_recursion(two_workers, job, write, tmp_path):
+    write("data/next.csv", "source,target\n" + "".join(f"n{i},n{i + 1}\n" for i in range(200)))
+    chain = write("chain.dlgp", "r(n0). r(Y) :- r(X), next(X, Y). [reached] ?(X) :- r(X).")
+    with two_workers.submit([*job, chain], *QUICK) as submitted:
         said = []
         for line in submitted.stdout:
             said.append(line)
-            if line.startswith("round 2"):
+            if line.startswith(("round 12:", "round 12 ")):
                 running = executors()
-                for executor in running if kill else ():
+                for executor in running:
                     executor.kill()
     assert submitted.returncode == 0, "".join(said)
     assert len(running) == 2
-    finished(tmp_path)
+    assert finished(tmp_path)["rounds"] < 60
+    assert (tmp_path / "out/reached.csv").read_text().split()[1:] == sorted(f"n{i}" for i in range(201))
+
+
+@pytest.mark.own_jvm
+@pytest.mark.parametrize("flag", ["--out", pytest.param("--checkpoint", marks=pytest.mark.slow)])
+def test_a_folder_that_the_executors_cannot_see_is_refused_first(two_workers, private, job, tmp_path, flag):
+    if not private[1]:
+        pytest.skip("this system has no mount namespaces for its users")
+    with two_workers.submit([*job, "--scratch", tmp_path, flag, private[0] / "results"], *QUICK) as submitted:
+        said = submitted.stdout.read()
+    assert submitted.returncode == 2 and "the executors cannot see" in said and "round 1" not in said

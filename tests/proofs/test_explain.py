@@ -51,6 +51,7 @@ def entailment(program):
 
 
 @pytest.mark.parametrize("case", stored_cases(), ids=lambda case: case.name)
+@pytest.mark.breadth
 def test_every_case_has_a_proof_that_replays(engine, case):
     program = parse(case.text)
     if case.expected["consistent"]:
@@ -64,6 +65,7 @@ def test_every_case_has_a_proof_that_replays(engine, case):
 
 
 @needs_shared
+@pytest.mark.breadth
 def test_a_proof_on_lubm(engine, command):
     folder = SHARED / "chasebench/lubm"
     files = [*sorted(folder.glob("dependencies/*")), *sorted(folder.glob("queries/*"))]

@@ -32,7 +32,9 @@ def as_query(file):
     kept = [q for q in quads if not (q.predicate.value.endswith("#type") and declares.search(str(q.object)))]
     notes = {q.subject for q in quads if q.object.value == OWL + "AnnotationProperty"}
     kept = [q for q in kept if q.predicate not in notes]  # To these tests, an annotation says nothing.
-    return kept and "ASK {" + "".join(f"{q.subject} {q.predicate} {q.object} .\n" for q in kept) + "}"
+    if all(isinstance(q.subject, pyoxigraph.BlankNode) and "#All" not in str(q.object) for q in kept):
+        return None  # A class expression by itself claims nothing.
+    return "ASK {" + "".join(f"{q.subject} {q.predicate} {q.object} .\n" for q in kept) + "}"
 
 
 def owl_verdicts(engine, test, folder):
@@ -54,8 +56,7 @@ def test_owl(engine, tmp_path):
     assert [name for name, found in verdicts.items() if False in found] == []
     assert [name for name, found in verdicts.items() if found[0] is None] == []
     undecided = {name for name, found in verdicts.items() if None in found}
-    print(undecided)
-    assert len(undecided) <= 6, undecided
+    assert len(undecided) <= 5, undecided
 
 
 def expected_rows(file, columns):

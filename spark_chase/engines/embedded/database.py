@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import threading
 import time
@@ -53,6 +54,11 @@ def json_sql(value: object, structure: object) -> str:
     return f"from_json('{text}', '{json.dumps(structure)}')"
 
 
+def path_of(location: Location) -> str:
+    """DuckDB takes UTF-8, whatever the locale has made of a name's bytes."""
+    return os.fsencode(location.key).decode(errors="replace")
+
+
 class Table:
     """It is dropped once nothing refers to it."""
 
@@ -63,7 +69,7 @@ class Table:
 
 class Database:
     def __init__(self, options: Embedded, limits: Limits, spill: Location) -> None:
-        settings: dict[str, Any] = {**_SETTINGS, "temp_directory": spill.key}
+        settings: dict[str, Any] = {**_SETTINGS, "temp_directory": path_of(spill)}
         settings |= {"memory_limit": f"{options.memory_bytes}B"} if options.memory_bytes else {}
         settings |= {"threads": options.threads} if options.threads else {}
         self.connection = duckdb.connect(config=settings)

@@ -11,7 +11,7 @@ from spark_chase.chase.engine import Engine, Part, Rows, union
 from spark_chase.chase.sql import PAD, columns, matches_sql
 from spark_chase.engines.backend import Backend, Setting
 from spark_chase.engines.embedded.casing import cased_sql
-from spark_chase.engines.embedded.database import Database, json_sql
+from spark_chase.engines.embedded.database import Database, json_sql, path_of
 from spark_chase.engines.embedded.files import paths_sql
 from spark_chase.engines.embedded.nodes import (
     TUNING,
@@ -100,9 +100,13 @@ class EmbeddedEngine(Engine):
         ask = Asker(database, [(node, {tag}) for tag in alone])
         shelves, counts = [], {}
         for tag in alone:
-            if kept := node.unchanged(tag):
+            kept = node.unchanged(tag) or []
+            size = sum(shelf.table.size for shelf in kept)
+            if kept and database.execute(f"select count(*) from ({ask(node, {tag})})") == [
+                (size,)
+            ]:  # No copy.
                 shelves += kept
-                counts[tag] = sum(shelf.table.size for shelf in kept)
+                counts[tag] = size
                 continue
             filled = node.filled({tag})
             table = own_table(database, ask(node, {tag}), filled)
@@ -175,7 +179,7 @@ class EmbeddedEngine(Engine):
         target.make_folder()
         with self._database.running():
             self._database.connection.sql(query_of(self._database, part.rows)).write_parquet(
-                (target / "rows.parquet").key
+                path_of(target / "rows.parquet")
             )
         return target.name
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from spark_chase.chase.sql import text_sql
-from spark_chase.engines.embedded.database import json_sql
+from spark_chase.engines.embedded.database import json_sql, path_of
 from spark_chase.errors import DataError
 from spark_chase.files.locations import Location
 
@@ -18,7 +18,7 @@ def paths_sql(files: Sequence[Location]) -> str:
     for file in files:
         if not file.is_local:
             raise DataError(f"the embedded engine cannot reach {file}", hint="use --engine spark")
-    return f"[{', '.join(text_sql(re.sub(_GLOB, _bracketed, file.key)) for file in files)}]"
+    return f"[{', '.join(text_sql(re.sub(_GLOB, _bracketed, path_of(file))) for file in files)}]"
 
 
 def _bracketed(found: re.Match[str]) -> str:

@@ -49,7 +49,7 @@ class Node(ABC):
         return []
 
     def unchanged(self, tag: int) -> list[Shelf] | None:
-        """Tables of their own that hold just this tag's rows as they are, and so need no copy."""
+        """Tables of their own that hold this tag's rows as they are, and perhaps some that a test drops."""
         return None
 
     def blank(self, tag: int) -> Blank:

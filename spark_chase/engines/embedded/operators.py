@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence, Set
 
-from spark_chase.chase.entries import Entry, Fresh, Table
+from spark_chase.chase.entries import CONSTANT, Entry, Fresh, Table
 from spark_chase.chase.sql import PAD, columns
 from spark_chase.engines.embedded.database import json_sql
 from spark_chase.engines.embedded.nodes import (
@@ -49,7 +49,8 @@ class Project(Node):
     def unchanged(self, tag: int) -> list[Shelf] | None:
         (key, entry), *others = self._makers[tag]
         filled = self._source.filled({key})
-        same = not (others or entry.tests) and list(entry.slots) == filled == list(range(len(filled)))
+        tested = any(test[0] != CONSTANT for test in entry.tests)
+        same = not (others or tested) and list(entry.slots) == filled == list(range(len(filled)))
         shelves = self._source.unchanged(key) if same else None
         return shelves and [Shelf(shelf.table, {tag: shelf.filled[key]}) for shelf in shelves]
 

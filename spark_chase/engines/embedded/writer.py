@@ -11,7 +11,7 @@ import duckdb
 
 from spark_chase.chase.engine import Rows
 from spark_chase.engines.backend import Writer
-from spark_chase.engines.embedded.database import Database, Table
+from spark_chase.engines.embedded.database import Database, Table, path_of
 from spark_chase.engines.embedded.nodes import Asker, union_sql
 from spark_chase.engines.embedded.rows import node_of
 from spark_chase.engines.scratch import remove_quietly
@@ -26,6 +26,8 @@ def query_of(database: Database, rows: Rows) -> str:
 
 
 class EmbeddedWriter(Writer):
+    writes_fast = True
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._results: set[Table] = set()
@@ -62,7 +64,9 @@ class EmbeddedWriter(Writer):
         for tag, (folder, _) in folders.items():
             folder.make_folder()
             with self._database.running():
-                self._relation(rows.only([tag]), names).write_parquet((folder / part_name(0, "parquet")).key)
+                self._relation(rows.only([tag]), names).write_parquet(
+                    path_of(folder / part_name(0, "parquet"))
+                )
 
     def lines(
         self, rows: Rows, files: Mapping[int, tuple[Location, Sequence[str]]], parts: str | None
@@ -73,5 +77,5 @@ class EmbeddedWriter(Writer):
             with self._database.running():
                 relation = self._relation(rows.only([tag]), header or ["line"])
                 relation.write_csv(
-                    file.key, header=bool(header), quotechar="", escapechar="", compression="none"
+                    path_of(file), header=bool(header), quotechar="", escapechar="", compression="none"
                 )

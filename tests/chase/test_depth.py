@@ -1,0 +1,48 @@
+"""Long recursions take far fewer rounds than steps, and give what a plain search gives."""
+
+import random
+from itertools import pairwise
+
+import networkx as nx
+import pytest
+
+import spark_chase
+from spark_chase.chase.engine import THRESHOLDS
+from tests.support.runs import on_spark, rows_of
+
+SHAPES = {
+    "left": "t(X, Y) :- e(X, Y). t(X, Z) :- t(X, Y), e(Y, Z).",
+    "right": "t(X, Y) :- e(X, Y). t(X, Z) :- e(X, Y), t(Y, Z).",
+    "double": "t(X, Y) :- e(X, Y). t(X, Z) :- t(X, Y), t(Y, Z).",
+    "mutual": "t(X, Y) :- e(X, Y). u(X, Z) :- t(X, Y), e(Y, Z). t(X, Y) :- u(X, Y), X != none.",
+}
+QUERIES = "[forth] ?(Y) :- t(n0, Y). [back] ?(X) :- t(X, last)."
+
+
+def run(engine, write, edges, rules, **options):
+    table = write("e.csv", "source,target\n" + "".join(f"{a},{b}\n" for a, b in edges))
+    answers = spark_chase.answer(engine, spark_chase.parse(rules + QUERIES), {"e": table}, **options)
+    graph = nx.DiGraph(edges)
+    forth = {(v,) for start in graph["n0"] for v in {start, *nx.descendants(graph, start)}}
+    back = {(v,) for start in graph.pred["last"] for v in {start, *nx.ancestors(graph, start)}}
+    assert rows_of(answers) == {"forth": forth, "back": back}
+    return answers.report
+
+
+@pytest.mark.parametrize("shape", ["left", pytest.param("right", marks=pytest.mark.breadth)])
+def test_a_chain_with_many_paths(engine, write, monkeypatch, shape):
+    monkeypatch.setattr(THRESHOLDS, "deep", 4)
+    nodes = [*(f"n{i}" for i in range(300 if on_spark(engine) else 5000)), "last"]
+    detours = [edge for a, b in pairwise(nodes) for edge in ((a, f"{a}x"), (f"{a}x", b))]
+    assert run(engine, write, [*pairwise(nodes), *detours], SHAPES[shape])["rounds"] < 30
+
+
+@pytest.mark.breadth
+@pytest.mark.parametrize("magic", [True, False])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_random_graphs(engine, write, monkeypatch, shape, magic):
+    monkeypatch.setattr(THRESHOLDS, "deep", 2)
+    for seed in range(1 if on_spark(engine) else 4):
+        rng = random.Random(seed)
+        edges = [(f"n{i}", f"n{max(0, i + rng.randint(-2, 4))}") for i in range(40) for _ in range(2)]
+        run(engine, write, [*edges, ("n37", "last")], SHAPES[shape], magic=magic)
