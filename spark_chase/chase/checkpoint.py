@@ -19,7 +19,7 @@ from spark_chase.rewriting.plan import Request
 CHECKPOINT_VERSION = 2
 MANIFEST = "checkpoint.json"
 _SETS = ("active", "waiting", "grown", "changed")
-_FIRST = {"engine": "spark", "edition": 1, "unbound": []}
+_FIRST = {"engine": "spark", "edition": 1}
 """What version 1 does not say."""
 
 
@@ -66,8 +66,7 @@ class Checkpoint:
         """The fields of the request that the saved run had settled on."""
         if self._saved is None:
             return {}
-        sets = {key: frozenset(self._saved[key]) for key in ("merging", "unbound")}
-        return sets | {"edition": self._saved["edition"]}
+        return {"merging": frozenset(self._saved["merging"]), "edition": self._saved["edition"]}
 
     def begin(self, request: Request, fingerprint: Mapping[str, str]) -> None:
         """`fingerprint` names each thing that the saved state depends on, with a digest of it."""
@@ -75,7 +74,6 @@ class Checkpoint:
             "engine": self._engine.name,
             "edition": request.edition,
             "merging": sorted(request.merging),
-            "unbound": sorted(request.unbound),
             "fingerprint": dict(fingerprint),
         }
         try:

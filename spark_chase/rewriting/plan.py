@@ -44,8 +44,6 @@ class Request:
     """Whether the rewriting is to be shown, and so must keep the user's predicates."""
     merging: Set[str] = frozenset()
     """The EGDs that were found to equate unknown values."""
-    unbound: Set[str] = frozenset()
-    """The predicates whose magic guards were found to hold up a long recursion."""
     edition: int = EDITION
 
 
@@ -124,7 +122,6 @@ def make_plan(
         whole = _unbound_predicates(source)
         factors = request.edition > 1 and not (request.literal or request.printed)
         runs = factored(source, whole, small_tables(source, known)) if factors else source
-        whole |= Dependencies(runs.rules).cone(request.unbound).predicates
         magic = magic_sets(runs, whole, known)
         if magic.guards:
             magic = replace(magic, program=with_evaluated_seeds(magic.program, magic.predicates))

@@ -120,7 +120,8 @@ def test_texts_and_dates(engine):
         engine,
         text
         + """
-        [t] ?(T, upper(T), lower(T), trim(T), length(T), substring(T, 2, 3), replace(T, "a", "''"), concat(T, 1)) :- t(T).
+        [t] ?(T, upper(T), lower(T), trim(T), length(T), substring(T, 2, 3), replace(T, "a", "''"),
+            concat(T, 1)) :- t(T).
         [tests] ?(T) :- t(T), not starts_with(T, "S"), regexp_like(T, "[a-z]"), not contains(T, ":").
         [d] ?(D, year(D), month(D), day(D), date_add(D, 366), datediff(D, "2000-01-01")) :- d(D).""",
     )
