@@ -9,6 +9,7 @@ from spark_chase.errors import DataError, warn
 from spark_chase.files.locations import Location
 from spark_chase.language.names import PredicateNames, suggestion
 from spark_chase.language.ontology import TRIPLES
+from spark_chase.language.rdf.parsing import EXTENSIONS, LINE_FORMATS
 from spark_chase.language.syntax import Program
 from spark_chase.sources.listing import HALF_COPIED
 from spark_chase.sources.reports import REPORT
@@ -48,6 +49,8 @@ def folder_sources(
     found: dict[str, list[Location]] = {}
     unused = []
     in_iris = program.ontology or any(":" in name for name in program.arities)
+    # Beside the tables of a DLGP program, an OWL file is more likely what its rules were made from.
+    syntaxes = EXTENSIONS if program.ontology else LINE_FORMATS
     for child, status in folder.entries():
         if child.name.startswith((".", "~$")) or child.name == REPORT:
             continue
@@ -56,7 +59,7 @@ def folder_sources(
         if not is_table and child.resolved().key in programs:
             continue
         if in_iris and (
-            stem == TABLE_NAME and not names.knows(stem) if is_table else is_rdf_name(child.name)
+            stem == TABLE_NAME and not names.knows(stem) if is_table else extension in syntaxes
         ):
             predicate: str | None = TRIPLES
         elif extension in FORMATS:

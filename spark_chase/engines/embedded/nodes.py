@@ -222,6 +222,9 @@ class Narrowed(Node):
     def tables(self, tags: Set[int] | None = None) -> list[Table]:
         return self._source.tables(self.tags if tags is None else tags)
 
+    def unchanged(self, tag: int) -> list[Shelf] | None:
+        return None if self._clause else self._source.unchanged(tag)
+
     def _blank(self, tag: int) -> Iterable[int]:
         return self._source.blank(tag)
 
