@@ -28,6 +28,7 @@ DRIVER_LINES = 100_000
 """So many irregular lines are handed to the driver one by one. With more, it reads their files."""
 SHOWN_AXIOMS = 10_000
 _AXIOM, _IRREGULAR, _UNUSED, _FIRST_TAG = 0, 1, 2, 3
+_NO_LINES = [(0, ["#"])]
 
 
 class Triples:
@@ -109,7 +110,7 @@ class Triples:
         table = engine.literal([(0, (key, f" {tag}")) for key, tag in labels.items()])
         typing = f"c1 = '{TYPE}'"
         rows = (
-            union(found)
+            union(found or [ntriples.triples_in_lines(engine.literal(_NO_LINES))])
             .select(["c0", "c1", "c2", "c3", f"if({typing}, 'a ' || c2, c1)"])
             .relabelled(4, table)
         )
@@ -146,7 +147,7 @@ class Triples:
             for _, (scope, line, *_) in self._backend.engine.collect(part.rows.only([_IRREGULAR])):
                 triples = Document("", "file:///", None).of_lines([line.lstrip("\ufeff").encode()], "N_QUADS")
                 lines += [(int(scope), [ntriples.line_of(triple)]) for triple in triples]
-            return self._backend.engine.literal(lines or [(0, ["#"])])
+            return self._backend.engine.literal(lines or _NO_LINES)
         return None
 
     def recover(self) -> bool:

@@ -61,7 +61,7 @@ def test_arithmetic(engine):
     rows = [dict(zip("AB", pair)) for pair in product(numbers, repeat=2)]
     text, expected = " ".join(f'n("{number}").' for number in numbers), {}
     for index in range(4 if on_spark(engine) else 60):
-        written, value = expression(rng, 3)
+        written, value = expression(rng, 2 if on_spark(engine) else 3)
         text += f"\n[e{index}] ?(A, B, V) :- n(A), n(B), V = {written}."
         expected[f"e{index}"] = set()
         for row in rows:

@@ -166,3 +166,10 @@ def test_a_model_as_triples_that_a_store_loads(engine, command, write, files):
     texts = "\n".join(map(str, written))
     assert "#sameAs> <http://e/z>" in texts and "#type> <http://e/D>" in texts
     assert "<urn:spark-chase:ann> <urn:spark-chase:knows> <urn:spark-chase:Bob%20Roy>" in texts
+
+
+@pytest.mark.parametrize("name", ["empty.nt", "empty.ttl", "empty.csv", "empty.nt.gz"])
+def test_data_without_triples(command, write, name):
+    data = write(name, gzip.compress(b"") if name.endswith("gz") else "")
+    found = command("query", write("q.rq", QUERY), "--table", f"triples={data}")
+    assert found.status == 0 and "0 answers" in found.out and "none of the triples" in found.err
