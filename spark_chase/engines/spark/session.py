@@ -51,6 +51,9 @@ _FOR_THE_RUN = {
     # The default, INT96, is deprecated, and most readers take it for nanoseconds, which end in 2262.
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.sql.parquet.datetimeRebaseModeInWrite": "CORRECTED",
+    # As Spark 4 and DuckDB read early dates. A file that Spark marked as of the old calendar is still converted.
+    "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
+    "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
 }
 # Settings belong to the whole session, so two runs in one process take turns.
 _TURN = threading.RLock()
