@@ -1,4 +1,7 @@
-"""LUBM by rdflib and owlrl: python lubm_owlrl.py FILE... OUT"""
+"""LUBM by rdflib and owlrl: python lubm_owlrl.py FILE... OUT
+
+Oxigraph answers the queries on the closure, since rdflib takes minutes for q2 alone.
+"""
 
 import csv
 import gzip
@@ -7,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import owlrl
+import pyoxigraph
 import rdflib
 
 *files, out = map(Path, sys.argv[1:])
@@ -15,8 +19,11 @@ for file in (file for file in files if file.suffix != ".rq"):
     content = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
     graph.parse(data=content, format="xml", publicID=file.resolve().as_uri())
 owlrl.DeductiveClosure(owlrl.OWLRL_Semantics).expand(graph)
+graph -= [triple for triple in graph if isinstance(triple[0], rdflib.Literal)]
+store = pyoxigraph.Store()
+store.load(graph.serialize(format="nt"), pyoxigraph.RdfFormat.N_TRIPLES)
 for file in (file for file in files if file.suffix == ".rq"):
     (out / file.stem).mkdir(parents=True)
-    rows: Any = graph.query(file.read_text())
+    rows: Any = store.query(file.read_text())
     with (out / file.stem / "part.csv").open("w", newline="") as stream:
-        csv.writer(stream).writerows({tuple(map(str, row)) for row in rows})
+        csv.writer(stream).writerows({tuple(term.value for term in row) for row in rows})

@@ -248,4 +248,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # Under LC_ALL=C, text would fail to print.
         if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name == "ascii":
             stream.reconfigure(encoding="utf-8")
-    sys.exit(invoke(sys.argv[1:]))
+    status = invoke(sys.argv[1:])
+    gc.freeze()  # Spares the collection at exit, which is a tenth of a small run.
+    sys.exit(status)

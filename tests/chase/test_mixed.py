@@ -19,7 +19,7 @@ KINDS = {
     "EGDs and denials": {"constraints": ("egd", "denial")},
     "plain rules with negation": {"existential": False, "negation": True},
 }
-COUNTS = dict(zip(KINDS, (1000, 300, 250, 50, 400)))
+COUNTS = dict(zip(KINDS, (1000, 300, 200, 50, 500)))
 REFUSALS = ("cannot be decided", "but can hold a value invented", "merged values and so changed")
 
 

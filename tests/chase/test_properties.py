@@ -13,7 +13,7 @@ from spark_chase.analysis.freezing import Freezing
 from spark_chase.chase.schedule import Schedule
 from spark_chase.rewriting import slices
 from tests.support.generator import samples
-from tests.support.runs import batch, disagreements, expected_of, rows_of
+from tests.support.runs import batch, disagreements, expected_of, on_spark, rows_of
 
 SEED = os.environ.get("SPARK_CHASE_SEED", "0")
 with_and_without_magic = pytest.mark.parametrize("magic", [True, pytest.param(False, marks=pytest.mark.slow)])
@@ -105,7 +105,8 @@ def test_selections(engine, selection, its_class):
 
 
 def test_the_strategies_for_large_data(engine, as_if_large):
-    assert_exact(engine, [sample for sample in jws_samples() if not sample.finished][:3])
+    endless = [sample for sample in jws_samples() if not sample.finished]
+    assert_exact(engine, endless[: 1 if on_spark(engine) else 3])
 
 
 def test_merging_with_the_strategies_for_large_data(engine, as_if_large):

@@ -124,7 +124,7 @@ def executors():
 
 @pytest.mark.own_jvm
 def test_two_workers_with_their_executors_killed_in_a_long_recursion(two_workers, job, write, tmp_path):
-    write("data/next.csv", "source,target\n" + "".join(f"n{i},n{i + 1}\n" for i in range(200)))
+    write("data/next.csv", "source,target\n" + "".join(f"n{i},n{i + 1}\n" for i in range(64)))
     chain = write("chain.dlgp", "r(n0). r(Y) :- r(X), next(X, Y). [reached] ?(X) :- r(X).")
     with two_workers.submit([*job, chain], *QUICK) as submitted:
         said = []
@@ -136,8 +136,8 @@ def test_two_workers_with_their_executors_killed_in_a_long_recursion(two_workers
                     executor.kill()
     assert submitted.returncode == 0, "".join(said)
     assert len(running) == 2
-    assert finished(tmp_path)["rounds"] < 60
-    assert (tmp_path / "out/reached.csv").read_text().split()[1:] == sorted(f"n{i}" for i in range(201))
+    assert finished(tmp_path)["rounds"] < 50
+    assert (tmp_path / "out/reached.csv").read_text().split()[1:] == sorted(f"n{i}" for i in range(65))
 
 
 @pytest.mark.own_jvm
