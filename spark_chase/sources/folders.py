@@ -58,9 +58,7 @@ def folder_sources(
         is_table = extension in FORMATS or bool(status and status.is_folder)
         if not is_table and child.resolved().key in programs:
             continue
-        if in_iris and (
-            stem == TABLE_NAME and not names.knows(stem) if is_table else extension in syntaxes
-        ):
+        if in_iris and (stem == TABLE_NAME and not names.knows(stem) if is_table else extension in syntaxes):
             predicate: str | None = TRIPLES
         elif extension in FORMATS:
             predicate = names.find(stem)

@@ -1,6 +1,7 @@
 """Thousands of seeded programs that mix the features, against the oracle. Spark gets a sample."""
 
 import os
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pytest
 
 import spark_chase
 from spark_chase.chase.engine import THRESHOLDS
+from spark_chase.engines.embedded.database import Database, ShortOfMemory
 from tests.support.generator import samples
 from tests.support.runs import batch, disagreements, expected_of, on_spark, rows_of
 
@@ -113,3 +115,19 @@ def test_a_sample_of_all_kinds_in_one_run(engine):
         drawn = samples(f"sample{SEED}{number}", 8, unknowns=True, keep=keep, **kind)
         found += [replace(sample, name=f"k{number}{sample.name}") for sample in drawn]
     assert outcome(engine, found) == {"complete": len(found)}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_statements_that_exhaust_the_memory_are_split(monkeypatch, as_if_large, kind):
+    """Here a database has room for one join or grouping at a time."""
+    create, refused = Database.create, []
+
+    def cramped(database, query):
+        if len(re.findall(r"\) b on | group by ", query)) > 1 and "recursive reached" not in query:
+            refused.append(query)
+            raise ShortOfMemory("no room")
+        return create(database, query)
+
+    monkeypatch.setattr(Database, "create", cramped)
+    found = samples(f"cramped{SEED}{kind}", 4, unknowns=True, keep=is_accepted, **KINDS[kind])
+    assert outcome(spark_chase.Embedded(), found).total() == 4 and refused

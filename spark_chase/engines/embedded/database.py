@@ -59,6 +59,10 @@ def path_of(location: Location) -> str:
     return os.fsencode(location.key).decode(errors="replace")
 
 
+class ShortOfMemory(SparkChaseError):
+    """The statement had no effect, so the same work can be tried in another way."""
+
+
 class Table:
     """It is dropped once nothing refers to it."""
 
@@ -101,6 +105,16 @@ class Database:
             watcher.join()
             self._deadline = None
 
+    @contextmanager
+    def on_one_thread(self) -> Iterator[None]:
+        """Each thread holds blocks of its own in memory."""
+        ((threads,),) = self.execute("select current_setting('threads')")
+        self.execute("set threads = 1")
+        try:
+            yield
+        finally:
+            self.connection.execute(f"set threads = {threads}")
+
     def check_time(self) -> None:
         if self._deadline is not None and time.monotonic() >= self._deadline:
             raise limit_reached(self.limits, "seconds") from None
@@ -124,7 +138,7 @@ class Database:
                     "with --scratch or Embedded(spill=...)",
                 ) from None
             if isinstance(error, duckdb.OutOfMemoryException | MemoryError):
-                raise SparkChaseError(
+                raise ShortOfMemory(
                     f"there is too little memory, even with spilling to disk: {text.partition(chr(10))[0]}",
                     hint="raise --memory-limit or lower --threads (memory_limit=, threads= in Python)",
                 ) from None

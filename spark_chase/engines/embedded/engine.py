@@ -11,7 +11,7 @@ from spark_chase.chase.engine import Engine, Part, Rows, union
 from spark_chase.chase.sql import PAD, columns, matches_sql
 from spark_chase.engines.backend import Backend, Setting
 from spark_chase.engines.embedded.casing import cased_sql
-from spark_chase.engines.embedded.database import Database, json_sql, path_of
+from spark_chase.engines.embedded.database import Database, Table, json_sql, path_of
 from spark_chase.engines.embedded.files import paths_sql
 from spark_chase.engines.embedded.nodes import (
     TUNING,
@@ -108,13 +108,12 @@ class EmbeddedEngine(Engine):
                 shelves += kept
                 counts[tag] = size
                 continue
-            filled = node.filled({tag})
-            table = own_table(database, ask(node, {tag}), filled)
+            table = ask.table(node, {tag})
             if table.size:
-                shelves.append(Shelf(table, {tag: filled}))
+                shelves.append(Shelf(table, {tag: node.filled({tag})}))
                 counts[tag] = table.size
         if len(small) > 1:
-            shelves += self._tagged(ask(node, small), rows.width, counts)
+            shelves += self._tagged(ask.table(node, small), rows.width, counts)
         size = sum(counts.values())
         if at_most is not None and size > at_most:
             raise limit_reached(self.limits, "facts")
@@ -125,10 +124,9 @@ class EmbeddedEngine(Engine):
             union([part.rows for part in parts]).where("true")
         )  # A real copy, so that tables get fewer.
 
-    def _tagged(self, query: str, width: int, counts: dict[int, int]) -> list[Shelf]:
-        """Keep the rows in one table, and move the tags that turn out to be large into their own."""
+    def _tagged(self, table: Table, width: int, counts: dict[int, int]) -> list[Shelf]:
+        """Move the tags that turn out to be large into tables of their own."""
         database = self._database
-        table = database.create(query)
         if not table.size:
             return []
         used = ", ".join(["0", *(f"if(c{i} = '', 0, {i + 1})" for i in range(width))])
@@ -185,4 +183,5 @@ class EmbeddedEngine(Engine):
 
     def reopen(self, folder: Location, width: int, counts: Mapping[int, int]) -> Part:
         query = f"from read_parquet({paths_sql([folder / 'rows.parquet'])}, hive_partitioning = false)"
-        return Part(rows_of(Stored(self._tagged(query, width, {}), width), sum(counts.values())), counts)
+        shelves = self._tagged(self._database.create(query), width, {})
+        return Part(rows_of(Stored(shelves, width), sum(counts.values())), counts)

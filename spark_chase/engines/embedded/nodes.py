@@ -10,11 +10,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 from spark_chase.chase.sql import PAD, columns
-from spark_chase.engines.embedded.database import Database, Table
+from spark_chase.engines.embedded.database import Database, ShortOfMemory, Table
 
 
 @dataclass
@@ -30,6 +31,8 @@ Blank = frozenset[int]
 class Node(ABC):
     cheap = False
     """Whether computing it again costs no more than reading a copy."""
+    hashes = False
+    """Whether it builds a hash table."""
 
     def __init__(self, width: int, tags: Set[int], apart: Set[int]) -> None:
         self.width = width
@@ -115,8 +118,48 @@ class Asker:
         if self._uses[key] < 2:
             return node.sql(self, tags)
         if key not in self._copies:
-            self._copies[key] = own_table(self._database, node.sql(self, tags), node.filled(tags))
-        return select(tag, padded(node.filled(tags), node.width), self._copies[key].name)
+            self._copies[key] = _kept(self._database, node.sql(self, tags), node, tags)
+        return _read(self._copies[key], node, tags)
+
+    def table(self, node: Node, tags: Set[int]) -> Table:
+        """The rows of one tag in their filled columns, or those of several with `p` and all columns.
+
+        DuckDB spills a hash table, but several in one statement can exhaust its memory all the same.
+        """
+        database = self._database
+        with suppress(ShortOfMemory):
+            return _kept(database, self(node, tags), node, tags)
+        with suppress(ShortOfMemory):
+            return _Stepwise(database).table(node, tags)
+        with database.on_one_thread():
+            return _Stepwise(database).table(node, tags)
+
+
+class _Stepwise(Asker):
+    """Gives each hash table a statement of its own."""
+
+    def __init__(self, database: Database) -> None:
+        super().__init__(database, [])
+        self._steps: dict[tuple[Node, frozenset[int]], Table] = {}
+
+    def __call__(self, node: Node, tags: Set[int]) -> str:
+        tags = tags & node.tags
+        if not (tags and node.hashes):
+            return super().__call__(node, tags)
+        if (key := (node, frozenset(tags))) not in self._steps:
+            self._steps[key] = self.table(node, tags)
+        return _read(self._steps[key], node, tags)
+
+    def table(self, node: Node, tags: Set[int]) -> Table:
+        return _kept(self._database, node.sql(self, tags), node, tags)
+
+
+def _kept(database: Database, query: str, node: Node, tags: Set[int]) -> Table:
+    return own_table(database, query, node.filled(tags)) if len(tags) == 1 else database.create(query)
+
+
+def _read(table: Table, node: Node, tags: Set[int]) -> str:
+    return select(tag_sql(tags), padded(node.filled(tags), node.width), table.name)
 
 
 def own_table(database: Database, query: str, filled: Sequence[int]) -> Table:

@@ -91,6 +91,8 @@ class Project(Node):
 
 
 class Grouped(Node):
+    hashes = True
+
     def __init__(self, source: Node, keys: int, aggregates: Sequence[str]) -> None:
         super().__init__(keys + len(aggregates), source.tags, source.apart)
         self.source = source
@@ -141,6 +143,8 @@ def _on(left: Node, right: Node, tags: Set[int], keys: int) -> str:
 
 
 class Join(Node):
+    hashes = True
+
     def __init__(self, left: Node, right: Node, keys: int) -> None:
         tags = left.tags & right.tags
         super().__init__(left.width + right.width, tags, (left.apart | right.apart) & tags)
@@ -162,6 +166,8 @@ class Join(Node):
 
 
 class Without(Node):
+    hashes = True
+
     def __init__(self, left: Node, right: Node, keys: int) -> None:
         super().__init__(left.width, left.tags, (left.apart | right.apart) & left.tags)
         self._left = left
@@ -179,6 +185,8 @@ class Without(Node):
 
 
 class Relabelled(Node):
+    hashes = True
+
     def __init__(self, source: Node, column: int, labels: Node) -> None:
         super().__init__(source.width, source.tags, source.apart)
         self._source = source
