@@ -83,6 +83,7 @@ def as_if_large(request, monkeypatch):
     monkeypatch.setattr(THRESHOLDS, "slight", 4)
     monkeypatch.setattr(THRESHOLDS, "few", 40 if request.param == "broadcast" else 0)
     monkeypatch.setattr(rows.TUNING, "compiled", 0 if request.param == "broadcast" else 10**9)
+    monkeypatch.setattr(rows.TUNING, "doubled", 2)
     monkeypatch.setattr(nodes.TUNING, "apart", 4 if request.param == "broadcast" else 1)
 
 

@@ -11,12 +11,18 @@ MAX_GROWTH = 8
 _COUNT = "cast(count(*) as string)"
 
 
-def follow(engine: Engine, start: Rows, steps: Rows, keys: int) -> Rows:
-    reached, steps = engine.keep(start.distinct()).rows, engine.keep(steps.distinct()).rows
-    budget, width = MAX_GROWTH * steps.size, start.width
+def advanced(engine: Engine, reached: Rows, steps: Rows, keys: int) -> Rows:
+    """The rows, and those that one step leads to."""
+    width = reached.width
     moved = columns(width + 2 * keys)[width + keys :] + columns(width)[keys:]
+    return engine.keep(union([reached, reached.join(steps, keys).select(moved)]).distinct()).rows
+
+
+def doubled(engine: Engine, reached: Rows, steps: Rows, keys: int) -> Rows:
+    """Both are distinct, and kept."""
+    budget = MAX_GROWTH * steps.size
     for level in range(MAX_LEVELS):
-        grown = engine.keep(union([reached, reached.join(steps, keys).select(moved)]).distinct()).rows
+        grown = advanced(engine, reached, steps, keys)
         if grown.size == reached.size:
             break
         reached = grown

@@ -11,7 +11,7 @@ from pyspark.sql import SparkSession
 from spark_chase.chase.engine import THRESHOLDS, Engine, Part, Rows, facts_in, union
 from spark_chase.chase.sql import columns, matches_sql
 from spark_chase.engines.backend import Backend, Setting
-from spark_chase.engines.spark import doubling
+from spark_chase.engines.spark import contraction
 from spark_chase.engines.spark.reader import SparkReader
 from spark_chase.engines.spark.rows import SparkRows, literal_rows, on_keys, own
 from spark_chase.engines.spark.session import Session
@@ -87,7 +87,7 @@ class SparkEngine(Engine):
         return candidates
 
     def follow(self, start: Rows, steps: Rows, keys: int) -> Rows:
-        return doubling.follow(self, start, steps, keys)
+        return contraction.follow(self, start, steps, keys)
 
     def cased_sql(self, text: str, upper: bool) -> str:
         return f"{'upper' if upper else 'lower'}({text})"

@@ -30,6 +30,8 @@ class Tuning:
     """Adaptive execution splits skewed joins, at a fixed cost that only large jobs repay."""
     hashed: int = 4_000_000
     """A hash table does not spill, and one key can hold every row. So a larger side is sorted."""
+    doubled: int = 400_000
+    """A jump over more steps than this contracts them first."""
 
 
 TUNING = Tuning()
