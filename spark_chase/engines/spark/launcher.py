@@ -134,6 +134,7 @@ def _own_jvm(settings: dict[str, str], input_bytes: int | None) -> dict[str, str
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         settings = _LOCAL | settings
         flags += ["-XX:+UseParallelGC", "-XX:-UsePerfData", "-XX:MetaspaceSize=300m"]
+        flags.append("-XX:-DontCompileHugeMethods")  # Generated code over 8 KB would stay interpreted.
         small = input_bytes is not None and input_bytes <= SMALL_INPUT_BYTES
         if small:
             flags.append("-XX:TieredStopAtLevel=1")
