@@ -8,7 +8,7 @@ from spark_chase.chase import undefined
 from spark_chase.chase.engine import Part, Rows, union
 from spark_chase.chase.entries import Entry
 from spark_chase.chase.instance import Instance
-from spark_chase.chase.numbers import DIGITS, Arithmetic, Number
+from spark_chase.chase.numbers import DIGITS, Arithmetic, Number, ShortArithmetic, is_short_sql
 from spark_chase.chase.order import order_sql, ranked_sql, unranked_sql
 from spark_chase.chase.paths import Firing, slot
 from spark_chase.chase.sheet import Sheet
@@ -75,13 +75,14 @@ def best(rows: Rows, keys: int, function: str) -> Rows:
 
 def improvements(instance: Instance, candidates: Rows, arities: Mapping[int, int], function: str) -> Rows:
     """For each group that has a candidate, the best among those and its facts so far."""
-    found = []
+    found, keep = [], instance.engine.keep
     for arity in sorted(set(arities.values())):
         table = {tag: [Entry(tag, tuple(range(arity)))] for tag in arities if arities[tag] == arity}
-        rows = instance.engine.keep(best(candidates.only(table).padded(arity), arity - 1, function)).rows
+        rows = keep(best(candidates.only(table).padded(arity), arity - 1, function)).rows
         if known := instance.read(table):
-            rivals = known.join(rows.padded(arity - 1), arity - 1).padded(arity)
-            rows = best(union([rows, rivals]), arity - 1, function)
+            # Kept, so that the long code for ranks is not made for each part, and again for each later reader.
+            rivals = keep(known.join(rows.padded(arity - 1), arity - 1).padded(arity)).rows
+            rows = keep(best(union([rows, rivals]), arity - 1, function)).rows
         found.append(rows)
     return union(found)
 
@@ -124,7 +125,24 @@ class _Aggregation:
             )
 
     def _totals(self, rows: Rows) -> Rows:
-        """Sum the values that have equally many places, and then those sums."""
+        """Sum the values that have equally many places, and then those sums. Short values go first."""
+        keys, group, value = self._keys, self._group, f"c{self._keys}"
+        short = is_short_sql(value) + f" and not startswith({value}, '-')" * self._aggregate.recursive
+        sheet = Sheet(keys + 1)
+        digits, places = ShortArithmetic(sheet).read(value)
+        if self._aggregate.recursive:
+            places = f"if(startswith({value}, '-'), null, {places})"
+        read = sheet.applied(rows, [*group, f"coalesce({places}, -1)", f"cast({digits} as {DIGITS})"])
+        sums = read.grouped(keys + 1, [f"coalesce(cast(sum(c{keys + 1}) as string), '0')", _COUNT])
+        places, low, count = columns(keys + 3)[keys:]
+        kept = self._engine.keep(sums.select([*group, f"cast({places} as string)", "'0'", low, count])).rows
+        partial = [kept.where(f"{places} != '-1'")]
+        if self._engine.keep(kept.where(f"{places} = '-1'").padded(0)).counts:
+            partial.append(self._long_sums(rows.where(f"not ({short})")))
+        return self._combined(union(partial))
+
+    def _long_sums(self, rows: Rows) -> Rows:
+        """For each group and number of places, the two halves of the sum and the count."""
         keys, group, value = self._keys, self._group, f"c{self._keys}"
         sheet = Sheet(keys + 1)
         digits, places = Arithmetic(sheet).read(value)
@@ -153,12 +171,12 @@ class _Aggregation:
                 keys + 5,
             )
             self._note(rows)
-        return self._combined(kept.where(f"{kind} in ('-', 'negative')"))
+        return kept.where(f"{kind} in ('-', 'negative')").select([*group, *columns(keys + 5)[keys + 1 :]])
 
     def _combined(self, partial: Rows) -> Rows:
         keys, group = self._keys, self._group
-        _, places, high, low, count, _, most = columns(keys + 7)[keys:]
-        sheet = Sheet(keys + 7)
+        places, high, low, count, most = columns(keys + 5)[keys:]
+        sheet = Sheet(keys + 5)
         whole = sheet.add(
             f"try_add(try_multiply(cast({high} as {DIGITS}), {_HALF}), cast({low} as {DIGITS}))"
         )

@@ -6,24 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from spark_chase.chase import undefined
-from spark_chase.chase.engine import Part, Rows
+from spark_chase.chase.computation import FAILS, OK, UNDEFINED, Computation
+from spark_chase.chase.engine import Part, Rows, union
 from spark_chase.chase.entries import Entry
-from spark_chase.chase.functions import Formulas
 from spark_chase.chase.instance import Instance
 from spark_chase.chase.joins import joined_matches
-from spark_chase.chase.order import order_sql
 from spark_chase.chase.paths import Firing, slot
-from spark_chase.chase.sheet import Sheet
-from spark_chase.chase.sql import columns, digest_sql, is_null_sql
+from spark_chase.chase.sql import columns
 from spark_chase.errors import DataError
-from spark_chase.language.expressions import Call, Check, Expression, leaves
-from spark_chase.language.printer import Printer
-from spark_chase.language.syntax import Body
-from spark_chase.language.terms import Atom, Term, Variable, variables_in
-from spark_chase.rewriting.clauses import Clause
-from spark_chase.rewriting.goals import negation_lookup
+from spark_chase.language.terms import Atom, Variable
 
-_OK, _FAILS, _UNDEFINED = "ok", "no", "undefined"
 _ERRORS = {
     "inexact": ("has no exact value of at most 38 digits", "round the operands first"),
     "negative": (
@@ -31,99 +23,6 @@ _ERRORS = {
         "in a recursion, multiply only by what is not negative",
     ),
 }
-
-
-class _Computation:
-    """What one clause does after its joins. The result has the kept values, the outcome and what it is about."""
-
-    def __init__(self, instance: Instance, clause: Clause) -> None:
-        body = clause.body
-        self.clause = clause
-        computed = {binding.variable for binding in body.bindings}
-        late = [c for c in body.comparisons if not computed.isdisjoint(c.variables)]
-        negated = [atom for atom in body.negated if not computed.isdisjoint(atom.variables)]
-        self.lookups = [negation_lookup(atom) for atom in negated]
-        self.parts: list[Call | Check] = [
-            *(b.value for b in body.bindings if isinstance(b.value, Call)),
-            *body.checks,
-        ]
-        operands = [term for part in self.parts for side in _sides(part) for term in leaves(side)]
-        kept = variables_in(t for atom in [*clause.outputs, *self.lookups] for t in atom.terms)
-        terms = [*operands, *(term for c in late for term in (c.left, c.right)), *kept]
-        self.inputs = tuple(term for term in dict.fromkeys(terms) if term not in computed)
-        rigid = [
-            *clause.constants,
-            *body.known,
-            *(v for comparison in late for v in comparison.variables),
-            *(v for atom in self.lookups for v in atom.variables),
-        ]
-        self.constants = tuple(variable for variable in rigid if variable not in computed)
-        self.body = Body(
-            body.atoms,
-            tuple(atom for atom in body.negated if atom not in negated),
-            tuple(comparison for comparison in body.comparisons if comparison not in late),
-        )
-
-        self.sheet = Sheet(len(self.inputs))
-        held: dict[Term, str] = dict(zip(self.inputs, columns(len(self.inputs))))
-        formulas = Formulas(instance.engine, self.sheet, dict(held))
-        fails: list[str] = []
-        faults: list[tuple[str, str]] = []
-        for number, part in enumerate(self.parts):
-            if isinstance(part, Call):
-                variable = body.bindings[number].variable
-                formulas.computed[variable] = formulas.value(part)
-                result = held[variable] = formulas.stored(formulas.computed[variable])
-            else:
-                result = formulas.holds(part)
-                fails.append(f"not {result}")
-            faults += [(test, f"inexact {number}") for test in formulas.inexact]
-            faults += [(test, f"negative {number}") for test in formulas.negative]
-            faults.append((f"{result} is null", f"{_UNDEFINED} {number}"))
-            formulas.inexact, formulas.negative = [], []
-        for comparison in late:
-            left, operator, right = held[comparison.left], comparison.operator, held[comparison.right]
-            test = (
-                f"{left} {operator} {right}" if operator in ("=", "!=") else order_sql(left, operator, right)
-            )
-            fails.append(f"not ({test})")
-        cases = [(test, _FAILS) for test in fails] + faults
-        outcome = self.sheet.add(
-            f"case {' '.join(f'when {t} then {o!r}' for t, o in cases)} else '{_OK}' end"
-        )
-        self.at = {variable: index for index, variable in enumerate(kept)}
-        self.shown = [v for v in variables_in(operands) if v not in computed]
-        variables = [held[variable] for variable in variables_in(self.inputs)]
-        unknown = " or ".join([is_null_sql(held[variable]) for variable in self.shown] or ["false"])
-        about = [digest_sql(variables), f"if({unknown}, '{undefined.UNKNOWN_OPERAND}', '-')"]
-        about += [held[variable] for variable in self.shown]
-        self.results = (
-            *(
-                f"coalesce({held[variable]}, '-')" if variable in computed else held[variable]
-                for variable in kept
-            ),
-            outcome,
-            *(f"if({outcome} in ('{_OK}', '{_FAILS}'), '-', {value})" for value in about),
-        )
-
-    def operands(self, number: int) -> dict[str, int]:
-        """The columns of the stored values that a part is computed from."""
-        bindings = {b.variable: b.inputs for b in self.clause.body.bindings}
-        pending = list(variables_in(term for side in _sides(self.parts[number]) for term in leaves(side)))
-        for variable in pending:
-            pending += [v for v in bindings.get(variable, ()) if v not in pending]
-        return {str(v): len(self.at) + 3 + self.shown.index(v) for v in pending if v in self.shown}
-
-    def describe(self, number: int) -> tuple[Call, str]:
-        call = next(side for side in _sides(self.parts[number]) if isinstance(side, Call))
-        part = self.parts[number]
-        return call, Printer().body(Body((), checks=(part,))) if isinstance(
-            part, Check
-        ) else Printer().expression(part)
-
-
-def _sides(part: Call | Check) -> Sequence[Expression]:
-    return (part.left, part.right) if isinstance(part, Check) else (part,)
 
 
 def computed_matches(
@@ -134,13 +33,13 @@ def computed_matches(
     one_for_each: Variable | None,
 ) -> Iterator[Rows]:
     computations = {
-        clause: _Computation(instance, clause) for clause in dict.fromkeys(f.clause for f in firings)
+        clause: Computation(instance.engine, clause) for clause in dict.fromkeys(f.clause for f in firings)
     }
-    groups: dict[object, dict[int, _Computation]] = {}
+    groups: dict[object, dict[int, Computation]] = {}
     for number, found in enumerate(computations.values()):
-        groups.setdefault((len(found.inputs), found.sheet.formulas, found.results, len(found.lookups)), {})[
-            number
-        ] = found
+        sheet, results = found.exact()
+        shape = len(found.inputs), sheet.formulas, results, len(found.lookups)
+        groups.setdefault(shape, {})[number] = found
     for members in groups.values():
         joins = {
             c.clause: replace(c.clause, body=c.body, outputs=(Atom(str(n), c.inputs),), constants=c.constants)
@@ -148,22 +47,33 @@ def computed_matches(
         }
         inner = [Firing(joins[clause], start) for clause, start in firings if clause in joins]
         if rows := joined_matches(instance, inner, delta, {str(number): number for number in members}):
-            first = next(iter(members.values()))
-            rows = instance.engine.keep(first.sheet.applied(rows, first.results)).rows
-            if one_for_each is None:  # A proof only retraces what the chase has done.
-                _report(instance, rows.where(f"c{len(first.at)} not in ('{_OK}', '{_FAILS}')"), members)
-            yield _outputs(
-                instance, rows.where(f"c{len(first.at)} = '{_OK}'").padded(len(first.at)), members, tags
-            )
+            # A proof only retraces what the chase has done, and so has nothing to report.
+            yield _outputs(instance, _results(instance, rows, members, one_for_each is None), members, tags)
 
 
-def _report(instance: Instance, rows: Rows, members: Mapping[int, _Computation]) -> None:
+def _results(instance: Instance, rows: Rows, members: Mapping[int, Computation], report: bool) -> Rows:
+    """Most numbers are short. Only the rows that get no result from 64 bits take the exact arithmetic."""
+    first, engine = next(iter(members.values())), instance.engine
+    outcome, found = f"c{len(first.at)}", list[Rows]()
+    for step, last in ((first.short(), False), (first.exact(), True)):
+        if step is None:
+            continue
+        rows = engine.keep(step.over(rows)).rows
+        found.append(rows.where(f"{outcome} = '{OK}'").padded(len(first.at)))
+        failed = engine.keep(rows.where(f"{outcome} not in ('{OK}', '{FAILS}')"))
+        if not failed.counts:
+            break
+        if not last:
+            rows = first.inputs_of(failed.rows)
+        elif report:
+            _report(instance, failed, members)
+    return union(found)
+
+
+def _report(instance: Instance, failed: Part, members: Mapping[int, Computation]) -> None:
     engine = instance.engine
-    failed = engine.keep(rows)
-    if not failed.counts:
-        return
     at = len(next(iter(members.values())).at)
-    for tag, row in engine.collect(failed.rows.where(f"not startswith(c{at}, '{_UNDEFINED}')"), first=1):
+    for tag, row in engine.collect(failed.rows.where(f"not startswith(c{at}, '{UNDEFINED}')"), first=1):
         (kind, part), found = row[at].split(), members[tag]
         (call, text), operands = found.describe(int(part)), found.operands(int(part))
         where = undefined.example(list(operands), [row[column] for column in operands.values()])
@@ -175,7 +85,7 @@ def _report(instance: Instance, rows: Rows, members: Mapping[int, _Computation])
     table: dict[int, list[Entry]] = {}
     for tag in failed.counts:
         for number in range(len(members[tag].parts)):
-            (call, text), test = members[tag].describe(number), ("=", at, f"{_UNDEFINED} {number}")
+            (call, text), test = members[tag].describe(number), ("=", at, f"{UNDEFINED} {number}")
             made = undefined.entry(
                 instance, call.place, text, members[tag].operands(number), at + 1, at + 2, test
             )
@@ -185,7 +95,7 @@ def _report(instance: Instance, rows: Rows, members: Mapping[int, _Computation])
 
 
 def _outputs(
-    instance: Instance, rows: Rows, members: Mapping[int, _Computation], tags: Mapping[str, int]
+    instance: Instance, rows: Rows, members: Mapping[int, Computation], tags: Mapping[str, int]
 ) -> Rows:
     width = rows.width
     for index in range(len(next(iter(members.values())).lookups)):

@@ -21,10 +21,12 @@ _TESTS = {"starts_with": "startswith", "ends_with": "endswith", "contains": "con
 
 
 class Formulas:
-    def __init__(self, engine: Engine, sheet: Sheet, inputs: Mapping[Term, str]) -> None:
+    def __init__(
+        self, engine: Engine, sheet: Sheet, inputs: Mapping[Term, str], arithmetic: Arithmetic
+    ) -> None:
         self._engine = engine
         self._add = sheet.add
-        self._arithmetic = Arithmetic(sheet)
+        self._arithmetic = arithmetic
         self._inputs = inputs
         self.computed: dict[Term, Value] = {}
         self.inexact: list[str] = []

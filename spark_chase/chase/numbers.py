@@ -17,7 +17,7 @@ DIGITS = "decimal(38, 0)"
 QUOTIENT_PLACES = 15
 QUOTIENT_DIGITS = 30
 MAX_PLACES = 400
-_SHORT = r"\A-?[0-9]+(?:\.[0-9]+)?\z"
+_PLAIN = r"\A-?[0-9]+(?:\.[0-9]+)?\z"
 
 
 class Number(NamedTuple):
@@ -36,6 +36,27 @@ def _ten(power: str) -> str:
     )
 
 
+def _minus(digits: str) -> str:
+    """Spark's unary minus and `abs` round a decimal to 34 digits. Its subtraction is exact."""
+    return f"(0 - {digits})"
+
+
+def _abs(digits: str) -> str:
+    return f"if({digits} < 0, {_minus(digits)}, {digits})"
+
+
+def is_short_sql(text: str, length: int = 18) -> str:
+    return f"(octet_length({text}) <= {length} and {matches_sql(text, _PLAIN)})"
+
+
+def _digits(short: str) -> str:
+    return f"cast(replace({short}, '.', '') as bigint)"
+
+
+def _places(short: str) -> str:
+    return f"if(contains({short}, '.'), octet_length({short}) - instr({short}, '.'), 0)"
+
+
 class Arithmetic:
     def __init__(self, sheet: Sheet) -> None:
         self._add = sheet.add
@@ -44,8 +65,9 @@ class Arithmetic:
         return Number(self._add(digits), self._add(places))
 
     def read(self, text: str) -> Number:
-        short = f"octet_length({text}) <= 12 and {matches_sql(text, _SHORT)}"
-        form = self._add(f"case when {short} then 1 when {matches_sql(text, NUMBER)} then 2 end")
+        form = self._add(
+            f"case when {is_short_sql(text, 12)} then 1 when {matches_sql(text, NUMBER)} then 2 end"
+        )
         written = part_sql(text, "([0-9.]+)")
         bare = f"replace({written}, '.', '')"
         zeros = f"length({part_sql(bare, '(0*)$')})"
@@ -53,17 +75,16 @@ class Arithmetic:
         places = f"if(btrim({bare}, '0') = '', 0, {fraction} - {zeros} - {exponent_sql(text)})"
         signed = f"if(startswith({text}, '-'), '-0', '0') || btrim({bare}, '0')"
         return self._number(
-            f"case {form} when 1 then cast(cast(replace({text}, '.', '') as bigint) as {DIGITS}) "
+            f"case {form} when 1 then cast({_digits(text)} as {DIGITS}) "
             f"when 2 then if(abs({places}) <= {MAX_PLACES}, try_cast({signed} as {DIGITS}), null) end",
-            f"cast(case {form} when 1 then if(contains({text}, '.'), octet_length({text}) - instr({text}, '.'), 0) "
+            f"cast(case {form} when 1 then {_places(text)} "
             f"when 2 then greatest(least({places}, {MAX_PLACES}), -{MAX_PLACES}) end as int)",
         )
 
     def _unsigned(self, digits: str) -> str:
         fits = f"{digits} between -999999999999999999 and 999999999999999999"
-        return self._add(
-            f"if({fits}, cast(abs(cast({digits} as bigint)) as string), cast(abs({digits}) as string))"
-        )
+        long = f"cast({_abs(digits)} as string)"
+        return self._add(f"if({fits}, cast(abs(cast({digits} as bigint)) as string), {long})")
 
     def written(self, number: Number) -> str:
         """Without an exponent or needless zeros. NULL if it is no number, or not exact."""
@@ -101,10 +122,10 @@ class Arithmetic:
         return self._number(f"try_add({left}, {right})", places)
 
     def negated(self, a: Number) -> Number:
-        return self._number(f"-{a.digits}", a.places)
+        return self._number(_minus(a.digits), a.places)
 
     def absolute(self, a: Number) -> Number:
-        return self._number(f"abs({a.digits})", a.places)
+        return self._number(_abs(a.digits), a.places)
 
     def multiply(self, a: Number, b: Number) -> Number:
         places = f"{a.places} + {b.places}"
@@ -123,7 +144,7 @@ class Arithmetic:
 
     def divide(self, a: Number, b: Number) -> Number:
         """Long division in two steps, rounded half away from zero."""
-        dividend, divisor = self._add(f"abs({a.digits})"), self._add(f"nullif(abs({b.digits}), 0)")
+        dividend, divisor = self._add(_abs(a.digits)), self._add(f"nullif({_abs(b.digits)}, 0)")
         upper, lower = (f"octet_length({self._unsigned(digits)})" for digits in (dividend, divisor))
         wanted = f"{QUOTIENT_PLACES} + {b.places} - {a.places}"
         power = self._add(f"cast(least({wanted}, {QUOTIENT_DIGITS} + {lower} - {upper}) as int)")
@@ -134,7 +155,7 @@ class Arithmetic:
         up = f"cast(if({rest} >= {divisor} - {rest}, 1, 0) as {DIGITS})"
         quotient = self._add(f"try_add(try_add({self.shifted(high, f'{power} - {first}')}, {low}), {up})")
         vanishes = f"{upper} - {lower} + {power} < -1"
-        sign = f"if(({a.digits} < 0) != ({b.digits} < 0), -{quotient}, {quotient})"
+        sign = f"if(({a.digits} < 0) != ({b.digits} < 0), {_minus(quotient)}, {quotient})"
         places = f"if({b.digits} = 0, null, {a.places} - {b.places} + {power})"
         return self._number(f"if({vanishes}, cast(0 as {DIGITS}), {sign})", places)
 
@@ -143,7 +164,8 @@ class Arithmetic:
         cut = self._add(f"{a.places} - {places}")
         unit = self._add(f"if({cut} > 0, {_ten(cut)}, null)")
         rest = self._add(f"if({cut} >= 38, {a.digits}, {a.digits} % {unit})")
-        half = f"abs({rest}) >= {unit} - abs({rest}) or ({cut} = 38 and abs({rest}) >= cast('5{'0' * 37}' as {DIGITS}))"
+        size = self._add(_abs(rest))
+        half = f"{size} >= {unit} - {size} or ({cut} = 38 and {size} >= cast('5{'0' * 37}' as {DIGITS}))"
         steps = {"floor": f"if({rest} < 0, -1, 0)", "ceil": f"if({rest} > 0, 1, 0)"}
         step = self._add(f"cast({steps.get(direction, f'if({half}, if({rest} < 0, -1, 1), 0)')} as {DIGITS})")
         return self._number(
@@ -151,3 +173,36 @@ class Arithmetic:
             f"else try_add({a.digits} - {rest}, try_multiply({step}, {unit})) end",
             f"case when {cut} >= 38 then {places} when {cut} < 38 then {a.places} end",
         )
+
+
+class ShortArithmetic(Arithmetic):
+    """The `OPERATIONS` in 64 bits, which is several times quicker. A NULL only says that this was not enough.
+
+    It tests sizes beforehand, since DuckDB takes microseconds to catch each overflow.
+    """
+
+    OPERATIONS = frozenset(["+", "-", "*", "abs"])
+    _BOUND = "1e18"
+
+    def read(self, text: str) -> Number:
+        short = self._add(is_short_sql(text))
+        return self._number(f"if({short}, {_digits(text)}, null)", f"if({short}, {_places(text)}, null)")
+
+    def _unsigned(self, digits: str) -> str:
+        return self._add(f"cast(abs({digits}) as string)")
+
+    def _product(self, a: str, b: str) -> str:
+        return f"if(abs(cast({a} as double) * {b}) < {self._BOUND}, {a} * cast({b} as bigint), null)"
+
+    def shifted(self, digits: str, by: str) -> str:
+        power = self._add(by)
+        scaled = self._product(digits, f"pow(10, {power})")
+        return self._add(f"case when {power} = 0 then {digits} when {power} <= 18 then {scaled} end")
+
+    def add(self, a: Number, b: Number) -> Number:
+        left, right, places = self._aligned(a, b)
+        return self._number(f"if(abs({left} + {right}) < {self._BOUND}, {left} + {right}, null)", places)
+
+    def multiply(self, a: Number, b: Number) -> Number:
+        places = f"{a.places} + {b.places}"
+        return self._number(self._product(a.digits, b.digits), f"if({places} <= 18, {places}, null)")

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import product
-from operator import add, ge, gt, le, lt, mul, sub, truediv
+from operator import add, ge, gt, le, lt, mul, neg, sub, truediv
 
 import pytest
 
@@ -69,6 +69,41 @@ def test_arithmetic(engine):
                 expected[f"e{index}"].add((*row.values(), spelled(value(row))))
             except ZeroDivisionError:
                 continue
+    assert ask(engine, text) == expected
+
+
+def test_results_are_exact_on_both_sides_of_64_bits(engine):
+    numbers = ["999999999999999999", "-99999999999999999", "1000000000000000000", "9223372036854775807"]
+    numbers += ["3037000500", "-1000000000", "0.0000000000000001", "0.000", "-0", "1.5", "2e1", "word"]
+    text = " ".join(f'n("{number}").' for number in numbers) + "\n[sum] ?(#sum(A, A, B)) :- n(A), n(B)."
+    forms = {"A + B": add, "abs(A - B)": lambda a, b: abs(a - b), "A * B": mul}
+    text += "".join(f"[e{i}] ?(A, B, {form}) :- n(A), n(B), {form} != 3." for i, form in enumerate(forms))
+    pairs = list(product(numbers[:-1], repeat=2))
+    expected = {
+        f"e{i}": {(a, b, spelled(v)) for a, b in pairs if (v := value(Fraction(a), Fraction(b))) != 3}
+        for i, value in enumerate(forms.values())
+    }
+    expected["sum"] = {(spelled(len(numbers) * sum(map(Fraction, numbers[:-1]))),)}
+    assert ask(engine, text) == expected
+
+
+@pytest.mark.breadth
+def test_every_operation_keeps_37_digits(engine):
+    rng = random.Random(SEED)
+    numbers = [f"{sign}{rng.randrange(10**17, 10**18)}.{rng.randrange(10**19):019}" for sign in ["", "-"] * 3]
+    numbers += [f"{sign}1.4{'9' * 35}" for sign in ("", "-")]
+    alone = {form: value for form, value in FORMS.items() if form.count("{}") == 1} | {"0 - {}": neg}
+    text = " ".join(f'n("{number}").' for number in numbers) + " ".join(f'm("{n}").' for n in numbers[:6])
+    expected = {"total": {(spelled(sum(map(Fraction, numbers[1:6:2]))),)}}
+    expected["part"] = {(a, spelled(half_away(Fraction(a) / -70000, 15))) for a in numbers[:6]}
+    text += "[total] ?(#sum(A, A)) :- m(A), A < 0. [part] ?(A, A / -70000) :- m(A)."
+    for i, (form, value) in enumerate(alone.items()):
+        text += f"[one{i}] ?(A, V) :- n(A), V = {form.format('A')}."
+        expected[f"one{i}"] = {(a, spelled(Fraction(value(Fraction(a))))) for a in numbers}
+    for i, form in enumerate(["({} + {})", "({} - {})", "mod({}, {})"]):
+        text += f"[two{i}] ?(A, B, V) :- m(A), m(B), V = {form.format('A', 'B')}."
+        pairs = product(numbers[:6], repeat=2)
+        expected[f"two{i}"] = {(a, b, spelled(FORMS[form](Fraction(a), Fraction(b)))) for a, b in pairs}
     assert ask(engine, text) == expected
 
 
