@@ -187,4 +187,5 @@ def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benc
         "large-lubm": partial(
             _beside_other, lubm(10**8), limited, lambda: limited(lubm(10**7)()[1], "a tenth"), 12
         ),
+        "large-nemo": partial(_pair, lubm(10**8), limited, nemo, None),
     }

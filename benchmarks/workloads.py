@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import os
 import random
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -35,6 +36,7 @@ def _once(folder: Path, fill: Callable[[], None]) -> None:
     if not (folder / "done").exists():
         (folder / "expected").mkdir(parents=True, exist_ok=True)
         fill()
+        os.sync()  # Or the first contender would share the machine with the writing.
         (folder / "done").touch()
 
 
