@@ -110,9 +110,11 @@ class Assembly:
                 f", of which {len(found.premises)} {'is' if len(found.premises) == 1 else 'are'} shown"
                 * (len(found.premises) < found.count)
             )
-            return Step(
-                "aggregate", predicate, values, statement.origin, conditions=[note], premises=premises
-            )
+            # Several rules may feed it, and this names one that did.
+            feeding = (self._derivations[p].statement for p in found.premises if p in self._derivations)
+            origins = [rule.origin for rule in feeding if rule]
+            origin = origins[0] if origins and statement.origin not in origins else statement.origin
+            return Step("aggregate", predicate, values, origin, conditions=[note], premises=premises)
         step = Step(
             "rule",
             predicate,

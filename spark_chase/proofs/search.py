@@ -20,7 +20,7 @@ from spark_chase.chase.paths import Firing
 from spark_chase.chase.sql import NUMBER, columns, matches_sql, text_sql
 from spark_chase.language.syntax import Body, Comparison, Constraint, Query, Rule
 from spark_chase.language.terms import Atom, Constant, Term, Variable
-from spark_chase.language.values import encode
+from spark_chase.language.values import decode, encode
 from spark_chase.rewriting.clauses import Clause
 from spark_chase.rewriting.goals import Goal
 
@@ -159,7 +159,12 @@ class Search:
     def _ways_for(self, claim: Claim) -> list[_Way]:
         history = self._chase.history
         if claim.predicate == EQUAL or not (history and claim.round in history.merged):
-            return self._ways[claim.predicate]
+            ways = self._ways[claim.predicate]
+            if not (aggregating := [way for way in ways if way.body.aggregates]):
+                return ways
+            # In a recursion, a rule without a body gives an aggregate its value for nothing.
+            terms = tuple(Constant(decode(value)) for value in claim.values)
+            return [way for way in ways if way.head.terms == terms] or aggregating
         new, old = (tuple(Variable(f"{age} {i}") for i in range(len(claim.values))) for age in ("new", "old"))
         was = Atom(f"was {claim.predicate}", new + old)
         return [_Way(None, Atom(claim.predicate, new), Body((Atom(claim.predicate, old),)), (was,))]

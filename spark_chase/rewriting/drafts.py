@@ -120,7 +120,7 @@ class _Drafts:
                 yield from self._aggregating(rule)
                 continue
             yield self._drafting(number, rule)
-            if head.predicate in self._drafted and head.predicate not in self._aggregators:
+            if head.predicate in self._drafted - self._aggregators.keys() - self._results:
                 yield rule
 
     def _aggregating(self, rule: Rule) -> Iterator[Rule]:

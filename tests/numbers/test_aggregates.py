@@ -145,3 +145,24 @@ def test_a_proof_shows_what_was_computed_and_summed(engine):
     proof = repr(spark_chase.explain(engine, program, fact="spend(c0, 10.3)"))
     assert all(part in proof for part in ("the #sum of 2 values", "#sum(10, l1)", "and 0.3 = 0.1 * 3"))
     assert "l3" not in proof and "input" not in proof
+
+
+@pytest.mark.breadth
+def test_a_recursion_through_a_group_without_variables_starts_at_zero(engine):
+    program = spark_chase.parse(
+        """step(a, b). step(a, c). step(b, c). step(b, d). step(c, d).
+        ways(a, #sum(1, Y)) :- step(a, Y), Y = b.
+        ways(Y, #sum(N, X)) :- ways(X, N), step(X, Y).
+        votes(#count(X)) :- yes(X). yes(a) :- votes(N), N >= 0. yes(b) :- votes(N), N > 0. yes(c) :- votes(N), N > 2.
+        debt(#sum(V, X)) :- owes(X, V). owes(a, 1) :- debt(S), S > 0.
+        [ways] ?(X, N) :- ways(X, N). [totals] ?(N, S) :- votes(N), debt(S)."""
+    )
+    assert rows_of(spark_chase.answer(engine, program)) == {
+        "ways": {("a", "1"), ("b", "1"), ("c", "2"), ("d", "3")},
+        "totals": {("2", "0")},
+    }
+    proof = repr(spark_chase.explain(engine, program, query="totals"))
+    assert all(part in proof for part in ("the #count of 2 values", "votes(0)", "debt(0)"))
+    assert (
+        "ways(Y, #sum(N, X))" in repr(spark_chase.explain(engine, program, fact="ways(d, 3)")).splitlines()[1]
+    )
