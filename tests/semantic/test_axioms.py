@@ -165,6 +165,7 @@ def test_many_equal_names_cost_no_square(engine, load):
         (":a a [owl:onProperty :p; owl:minCardinality 2], [owl:onProperty :p; owl:maxCardinality 1].", False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is read as")
 def test_consistency(load, turtle, consistent):
     violations = spark_chase.check(Embedded(), load(turtle))
     assert (not violations, violations.complete) == (consistent, True)

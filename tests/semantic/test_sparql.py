@@ -10,7 +10,7 @@ import pytest
 
 import spark_chase
 from spark_chase import Embedded
-from tests.support.runs import on_spark
+from tests.support.runs import on_spark, rows_of
 
 QUERIES = [
     "SELECT ?g (COUNT(*) AS ?n) (SUM(?v) AS ?s) (MAX(?v) AS ?m) { ?x :in ?g; :v ?v } GROUP BY ?g HAVING (COUNT(*) > 1)",
@@ -122,3 +122,20 @@ def test_the_rest_is_refused_by_name_and_place(load, query, cause, at):
     with pytest.raises(spark_chase.ProgramError, match=cause) as raised:
         load("", q=query)
     assert (raised.value.place.line, raised.value.place.column) == (7, query.index(at) + 1)
+
+
+def test_a_number_finds_its_other_spellings(load):
+    turtle = """:price a owl:FunctionalProperty. :a :price 2.50. :b :price 2.5. :c :cost 2.5.
+        :d :code "055"^^xsd:integer. :e :code 55. :f :code "0055"."""
+    queries = {
+        "constant": "SELECT ?x { ?x :price 2.5 }",
+        "listed": "SELECT ?x { VALUES ?v { 2.5 } ?x :price ?v }",
+        "joined": "SELECT ?x { ?x :price ?v. :c :cost ?v }",
+        "path": "SELECT ?x { 55 ^(:code|:price) ?x }",
+        "kept": "SELECT ?v { [] :code ?v }",
+    }
+    with pytest.warns(spark_chase.SparkChaseWarning, match=r"o\.ttl.*: 2\.5 is read as 2\.50"):
+        found = rows_of(spark_chase.answer(Embedded(), load(turtle, **queries)))
+    assert found.pop("kept") == {("055",), ("55",), ("0055",)}
+    assert found.pop("path") == {("http://e/d",), ("http://e/e",)}
+    assert found == dict.fromkeys(("constant", "listed", "joined"), {("http://e/a",), ("http://e/b",)})

@@ -36,7 +36,7 @@ def add_assertions(
         subject, iri, value, file, line = triple
         if is_blank(subject) and any(graph.is_a(subject, OWL + kind) for kind in ("Axiom", "Annotation")):
             continue  # A note on an axiom.
-        out.facts.append(fact := fact_of(triple, signature.text(iri, value)))
+        out.facts.append(fact := fact_of(triple, signature.spellings.text(value)))
         if not isinstance(value, Literal) or iri in signature.annotations:
             continue
         own = DATATYPES.get(value.datatype, ALL_VALUES)

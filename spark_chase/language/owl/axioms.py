@@ -226,7 +226,7 @@ class Axioms:
             target = graph.required(subject, OWL + "targetIndividual", OWL + "targetValue")
             ends = [
                 text_of(graph.required(subject, OWL + "sourceIndividual")),
-                self._signature.text(role.iri, target),
+                self._signature.spellings.text(target),
             ]
             first, second = map(self._printer.constant, ends)
             self.individuals += ends[: 1 + isinstance(target, str)]

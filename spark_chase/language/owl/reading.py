@@ -109,7 +109,7 @@ class Reading:
         ]
         for value in graph.values(node, OWL + "hasValue"):
             self.individuals += [value] if isinstance(value, str) else []
-            found.append(Description("value", role=role, names=(self._signature.text(role.iri, value),)))
+            found.append(Description("value", role=role, names=(self._signature.spellings.text(value),)))
         found += [Description("self", role=role) for _ in graph.values(node, OWL + "hasSelf")]
         for start, kinds in _COUNTS.items():
             for count in graph.values(node, f"{OWL}{start}ardinality"):

@@ -1,4 +1,4 @@
-"""What kind of thing each property is, and how its literals are spelled."""
+"""What kind of thing each property is."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import networkx as nx
 
 from spark_chase.language.ontology import LINK
 from spark_chase.language.owl.graph import Graph, Unsupported
-from spark_chase.language.rdf.datatypes import DATATYPES, value_of
+from spark_chase.language.owl.spellings import Spellings
+from spark_chase.language.rdf.datatypes import DATATYPES
 from spark_chase.language.rdf.vocabulary import (
     ANNOTATIONS,
     DIFFERENT,
@@ -31,7 +32,6 @@ class Signature:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._hierarchy = nx.DiGraph()
-        self._spellings: dict[object, str] = {}
         self.seen: dict[str, set[str]] = {}
         """For each property, the datatypes of its stated values, and `LINK` if some are no literals."""
         for triple in graph.assertions:
@@ -67,7 +67,9 @@ class Signature:
         data |= {iri for iri, kinds in self.seen.items() if kinds != {LINK}}
         self.data = self._related(data - objects - self.annotations) - objects
         self._objects = self._related(objects | classed) - self.data
-        self._compared = self._related({text_of(node) for node in compared} | self.functional)
+        self.spellings = Spellings(
+            graph, self._related({text_of(node) for node in compared} | self.functional)
+        )
 
     def _related(self, properties: set[str]) -> set[str]:
         groups = nx.weakly_connected_components(self._hierarchy)
@@ -86,10 +88,3 @@ class Signature:
             return False
         marks = (self._graph.is_a(node, kind) for kind in (RDFS + "Datatype", OWL + "DataRange"))
         return node in DATATYPES or node.startswith(XSD) or any(marks)
-
-    def text(self, iri: str, node: Node) -> str:
-        """Where an axiom compares a property's values, equal numbers all take the first of their spellings."""
-        if isinstance(node, str):
-            return node
-        value = value_of(node) if iri in self._compared else None
-        return self._spellings.setdefault(value, node.text) if value else node.text

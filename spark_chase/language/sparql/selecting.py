@@ -68,7 +68,9 @@ class Selecting:
         for formula in select.having:
             branches = [branch.filtered(formula) for branch in branches]
         if select.values:
-            branches = self._solutions.join(branches, [self._solutions.table(select.values)])
+            branches = self._solutions.join(
+                branches, [self._solutions.table(patterns.spelled(select.values))]
+            )
         for bind in binds:
             branches = self._bind(branches, bind)
         shown = list(dict.fromkeys(item.variable if isinstance(item, Bind) else item for item in items))
@@ -109,7 +111,7 @@ class Selecting:
                 if isinstance(element, Bind):
                     branches = self._bind(branches, element)
                 elif isinstance(element, Table):
-                    branches = solutions.join(branches, [solutions.table(element)])
+                    branches = solutions.join(branches, [solutions.table(self._patterns.spelled(element))])
                 elif isinstance(element, Union):
                     branches = solutions.join(
                         branches, [b for inner in element.groups for b in self._group(inner)]

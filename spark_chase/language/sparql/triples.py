@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import pairwise, product
 
 from spark_chase.errors import ProgramError
 from spark_chase.language.owl.builtins import EQUAL_NAMES, NODE, TRIPLE, TYPED
@@ -20,13 +21,14 @@ from spark_chase.language.rdf.vocabulary import (
     OWL,
     SAME_AS,
     TYPE,
+    Literal,
     Triple,
     is_assertion,
     is_blank,
     is_plain_property,
     text_of,
 )
-from spark_chase.language.sparql.algebra import Item, Path, Pattern
+from spark_chase.language.sparql.algebra import Item, Path, Pattern, Table
 from spark_chase.language.sparql.solutions import Branch, Solutions, matching
 from spark_chase.language.syntax import Comparison
 from spark_chase.language.terms import Atom, Constant, Term, Variable
@@ -65,12 +67,26 @@ class Patterns:
                 found = [matching(self._member(graph, value, term_of(subject)))]
             elif isinstance(verb, Variable):
                 self.open[verb] = True
-                found = [matching(Atom(TRIPLE, (term_of(subject), verb, term_of(value))))]
+                found = [matching(Atom(TRIPLE, (s, verb, o))) for s, o in self._ends(subject, value)]
             else:
-                found = self._path(term_of(subject), verb, term_of(value), plain)
-            plain += [] if isinstance(verb, Path) else found[0].body.atoms
+                found = [b for s, o in self._ends(subject, value) for b in self._path(s, verb, o, plain)]
+            plain += [] if isinstance(verb, Path) or len(found) > 1 else found[0].body.atoms
             branches = self._solutions.join(branches, found)
         return branches
+
+    def _ends(self, subject: Item, value: Item) -> list[tuple[Term, ...]]:
+        """A number stands for each of its spellings."""
+        spelled = self._signature.spellings.matching
+        terms = (
+            [Constant(text) for text in spelled(end)] if isinstance(end, Literal) else [term_of(end)]
+            for end in (subject, value)
+        )
+        return list(product(*terms))
+
+    def spelled(self, table: Table) -> Table:
+        """With its numbers spelled as the facts have them."""
+        text = self._signature.spellings.text
+        return replace(table, rows=tuple(tuple(cell and text(cell) for cell in row) for row in table.rows))
 
     def _class_expressions(self, patterns: Sequence[Pattern]) -> tuple[Graph, list[Pattern]]:
         """Those that stand after rdf:type with no variable in them, and the other patterns."""
