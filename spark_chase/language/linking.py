@@ -111,6 +111,9 @@ class Linker:
             n: [p for p, k in builder.arities.items() if k == n and ":" in p and p not in out.shown]
             for n in (1, 2)
         }
+        self._check_equal_terms(
+            [*out.facts, *out.rules, *out.constraints, *program.statements_with_bodies()], printer
+        )
         stated = len(out.facts)
         bodies = [statement.body for statement in program.statements_with_bodies()]
         Builtins(graph, signature, axioms, out, bodies).add(terms[1], terms[2], printer)
@@ -168,6 +171,20 @@ class Linker:
             origin = origin_of(written(triple, printer), triple.file, triple.line)
             self._out.omit(origin, "the import is not among the files, and is never fetched")
         return given
+
+    def _check_equal_terms(
+        self, statements: Iterable[Fact | Rule | Constraint | Query], printer: Printer
+    ) -> None:
+        """OWL's two semantics differ here. Making only the names equal is sound in both."""
+        stated = [t for t in self._graph.assertions if t.predicate == SAME_AS and t.subject != t.object]
+        used = {atom.predicate for statement in statements for atom in _atoms(statement)} if stated else set()
+        for t in stated:
+            if not used.isdisjoint((t.subject, t.object)):
+                self._out.omit(
+                    origin_of(written(t, printer), t.file, t.line),
+                    "it equates names, and not the members of classes or properties as owl:equivalentClass "
+                    "and owl:equivalentProperty do",
+                )
 
     def _datatypes(self, signature: Signature, properties: Iterable[str]) -> dict[str, set[str]]:
         found: dict[str, set[str]] = {iri: set() for iri in properties}

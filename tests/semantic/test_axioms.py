@@ -14,6 +14,7 @@ from tests.support.runs import on_spark, rows_of
 
 SEED = os.environ.get("SPARK_CHASE_SEED", "0")
 SOME, ONLY = "[owl:onProperty :p; owl:someValuesFrom {}]", "[owl:onProperty :p; owl:allValuesFrom {}]"
+TIME = '"2020-01-01T10:00:00{}"^^xsd:dateTime'
 AXIOMS = {
     ":A rdfs:subClassOf :B": "B X < A X",
     ":A owl:equivalentClass [owl:intersectionOf (:B :C)]": "A X < B X, C X; B X, C X < A X",
@@ -150,6 +151,8 @@ def test_many_equal_names_cost_no_square(engine, load):
     [
         (":age a owl:FunctionalProperty. :a :age 1, 2.", False),
         (':age a owl:FunctionalProperty. :a :age 1, 1.0, "01"^^xsd:int.', True),
+        (f":t a owl:FunctionalProperty. :a :t {TIME.format('Z')}, {TIME.format('.000+00:00')}.", True),
+        (f":t a owl:FunctionalProperty. :a :t {TIME.format('Z')}, {TIME.format('.001Z')}.", False),
         (':zip a owl:FunctionalProperty. :a :zip "1", "01".', False),
         (":age rdfs:range xsd:nonNegativeInteger. :a :age -1.", False),
         (':age rdfs:range xsd:integer. :a :age "5".', False),
@@ -195,6 +198,7 @@ def test_bounds_on_numbers(load):
         (":A rdfs:subClassOf :B. :p rdfs:subPropertyOf rdfs:subClassOf.", "further meaning"),
         (":A rdfs:subClassOf :B. :r a <http://www.w3.org/2003/11/swrl#Imp>.", "SWRL"),
         (":A rdfs:subClassOf :B. <> owl:imports <http://127.0.0.1:1/other>.", "never fetched"),
+        (":A rdfs:subClassOf :B. :C owl:sameAs :B.", "owl:equivalentClass"),
     ],
 )
 def test_what_is_left_out_is_named_and_nothing_is_complete(command, files, axiom, named):

@@ -37,6 +37,7 @@ QUERIES = [
     "SELECT ?x (SUM(?w) AS ?s) { ?x :v|:label ?w } GROUP BY ?x",
     "SELECT ?big (ROUND(AVG(?v)) AS ?a) { ?x :v ?v } GROUP BY (?v > 2 AS ?big) ORDER BY DESC(SUM(?v)) ?big",
     "SELECT DISTINCT ?g { ?x :in ?g; :v ?v } ORDER BY (-?v) ?g OFFSET 1",
+    "SELECT ?x ?v { ?x :v ?v BIND (STR(?v * 3) AS ?t) FILTER (?t < '5' && STR(?v) >= '10') }",
     "ASK { ?x :p ?x }",
 ]
 

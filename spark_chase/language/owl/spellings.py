@@ -1,4 +1,4 @@
-"""The spellings that the program files have for one number or truth value."""
+"""The spellings that the program files have for one value, such as a number."""
 
 from __future__ import annotations
 

@@ -13,6 +13,7 @@ INTEGER_FORM = r"[+-]?[0-9]+(?:\.0*)?"
 _FLOAT = rf"{NUMBER_FORM}|[+-]?(?:INF|Infinity)|NaN"
 FORMS = {"number": NUMBER_FORM, "double": _FLOAT, "float": _FLOAT, "boolean": "true|false|0|1"}
 FORMS |= {"dateTime": rf"-?[0-9]*{DATE_FORM}"}
+_TIME = re.compile(r"(.*T[0-9:]{8})(?:\.([0-9]+))?(.*)")
 _INFINITY = Decimal("Infinity")
 
 Bound = tuple[Decimal, int]
@@ -108,11 +109,15 @@ DATATYPES = {
 
 
 def value_of(literal: Literal) -> tuple[str, object] | None:
-    """The same for the spellings of one number or truth value."""
+    """The same for the spellings of one number, truth value, binary value, or time with its offset."""
     values, text = DATATYPES.get(literal.datatype, ALL_VALUES), literal.text.strip()
     if values.family == "boolean" and values.holds(text):
         return "boolean", text in ("true", "1")
     if values.family in ("number", "double", "float") and re.fullmatch(NUMBER_FORM, text):
         number = Decimal(text)
         return values.family, (number, number.is_signed() and values.family != "number")
+    if values.family == "dateTime" and (time := _TIME.fullmatch(text)):
+        return "dateTime", (time[1], (time[2] or "").rstrip("0"), re.sub("[+-]00:00", "Z", time[3]))
+    if values.family == "hexBinary":
+        return "hexBinary", text.upper()
     return None

@@ -30,6 +30,7 @@ from spark_chase.language.values import NUMBER_FORM
 AGGREGATES = {"COUNT": "count", "SUM": "sum", "AVG": "avg", "MIN": "min", "MAX": "max", "SAMPLE": "min"}
 TRUE, FALSE, EMPTY, ZERO, ONE = map(Constant, ("true", "false", "", "0", "1"))
 ERROR = Call(UNLESS, (EMPTY, EMPTY))
+_ORDERS = ("<", "<=", ">", ">=")
 _KINDLESS = ("ISIRI", "ISURI", "ISLITERAL", "DATATYPE", "STRDT")
 
 
@@ -61,7 +62,7 @@ def _substring(value: Expression, start: Expression, length: Expression | None =
 
 _FUNCTIONS: dict[str, tuple[range, Callable[..., Expression]]] = {
     **{name: (range(2, 3), lambda *a, f=name: _call(f, *a)) for name in "+-*/"},
-    **{name: (range(2, 3), lambda *a, f=name: _call(f"is {f}", *a)) for name in ("<", "<=", ">", ">=")},
+    **{name: (range(2, 3), lambda *a, f=name: _call(f"is {f}", *a)) for name in _ORDERS},
     **{
         n.upper(): (range(1, 2), lambda a, f=n: _call(f, a))
         for n in ("abs", "ceil", "floor", "year", "month", "day")
@@ -131,7 +132,17 @@ def expression_of(formula: Formula, scope: Mapping[Formula, Expression]) -> Expr
     if name in ("=", "!="):
         test = _call(IDENTICAL if any(map(_is_text, formula.arguments, arguments)) else "is =", *arguments)
         return test if name == "=" else _call(NOT, test)
+    if name in _ORDERS and _ordered_as_text(formula.arguments, arguments):
+        arguments = [_call("concat", "text ", argument) for argument in arguments]  # Now neither is a number.
     return _FUNCTIONS[name][1](*arguments)
+
+
+def _ordered_as_text(formulas: Sequence[Formula], values: Sequence[Expression]) -> bool:
+    """A variable has no datatype. Beside a string that is written like a number, it is taken to hold strings."""
+    texts = [value for formula, value in zip(formulas, values) if _is_text(formula, value)]
+    if len(texts) == 1 and any(isinstance(formula, Variable) for formula in formulas):
+        return not isinstance(texts[0], Constant) or bool(re.fullmatch(NUMBER_FORM, texts[0].text))
+    return len(texts) == 2
 
 
 def _is_text(formula: Formula, value: Expression) -> bool:
