@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
+from functools import partial
+
 import networkx as nx
 
-from spark_chase.language.expressions import FUNCTIONS, TEXT, Aggregate, Call, Expression
-from spark_chase.language.syntax import Body, Program, Rule
-from spark_chase.language.terms import Position, Term, Variable
+from spark_chase.language.expressions import (
+    DATE,
+    FUNCTIONS,
+    NUMBER,
+    TEXT,
+    Aggregate,
+    Call,
+    Check,
+    Expression,
+    kind_of,
+)
+from spark_chase.language.syntax import Body, Comparison, Program, Rule
+from spark_chase.language.terms import Constant, Position, Term, Variable
+from spark_chase.language.values import DATE_FORM, NUMBER_FORM
+
+_FORMS = {NUMBER: NUMBER_FORM, DATE: DATE_FORM}
 
 
 def _operands(expression: Expression, wanted: bool) -> list[Variable]:
     if not isinstance(expression, Call):
         return [expression] if wanted and isinstance(expression, Variable) else []
-    kind_of = FUNCTIONS[expression.function].kind_of
-    return [v for i, a in enumerate(expression.arguments) for v in _operands(a, kind_of(i) != TEXT)]
+    taken = FUNCTIONS[expression.function].kind_of
+    return [v for i, a in enumerate(expression.arguments) for v in _operands(a, taken(i) != TEXT)]
 
 
 def _quantities(body: Body) -> list[Variable]:
@@ -30,12 +47,47 @@ def _quantities(body: Body) -> list[Variable]:
     return found
 
 
+def _bounded(kind: str, body: Body) -> list[Variable]:
+    """The variables that are ordered against a constant or a result of this kind."""
+
+    def is_bound(side: Expression) -> bool:
+        written = isinstance(side, Constant) and re.fullmatch(_FORMS[kind], side.text)
+        return bool(written) or kind_of(side) == kind
+
+    tests: list[Comparison | Check] = [*body.comparisons, *body.checks]
+    pairs = [pair for t in tests if t.operator[0] in "<>" for pair in ((t.left, t.right), (t.right, t.left))]
+    return [side for side, other in pairs if isinstance(side, Variable) and is_bound(other)]
+
+
+def _dates(body: Body) -> list[Variable]:
+    found = _bounded(DATE, body)
+    pending = [*(b.value for b in body.bindings), *(side for c in body.checks for side in (c.left, c.right))]
+    for call in pending:
+        if isinstance(call, Call):
+            taken = FUNCTIONS[call.function].kind_of
+            found += [a for i, a in enumerate(call.arguments) if isinstance(a, Variable) and taken(i) == DATE]
+            pending += call.arguments
+    return found
+
+
 def quantity_positions(program: Program) -> set[Position]:
-    """The positions whose values can get to such a use."""
+    """The positions whose values can get to an order comparison, arithmetic or an aggregate."""
+    return _reaching(program, _quantities)
+
+
+def number_positions(program: Program) -> set[Position]:
+    """The positions whose values can be ordered against a number."""
+    return _reaching(program, partial(_bounded, NUMBER))
+
+
+def date_positions(program: Program) -> set[Position]:
+    """The positions whose values can be ordered against a date, or given to a function as one."""
+    return _reaching(program, _dates)
+
+
+def _reaching(program: Program, uses: Callable[[Body], list[Variable]]) -> set[Position]:
     tested = (s.body for s in program.statements_with_bodies() if s.body.tested)
-    found = {
-        position for body in tested for variable in _quantities(body) for position in body.positions[variable]
-    }
+    found = {position for body in tested for variable in uses(body) for position in body.positions[variable]}
     sources: dict[Position, list[Position]] = {}
     for rule in program.rules if found else ():
         for variable in rule.frontier:

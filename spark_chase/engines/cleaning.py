@@ -55,11 +55,14 @@ def cleaned_sql(text: str, reading: Reading | None) -> str:
     return f"coalesce({clean_sql(text, reading)}, {text})" if reading else text
 
 
-def is_clean(engine: Engine, rows: Rows) -> bool:
-    """Whether all values are plain numbers, ISO dates or unknown. Most tables need no more than this."""
+def is_clean(engine: Engine, rows: Rows, dated: Sequence[bool]) -> bool:
+    """Whether all values are plain numbers, ISO dates or unknown. Most tables need no more than this.
+
+    In a column that is `dated`, a number does not pass.
+    """
     tests = [
-        f"if({matches_sql(c, NUMBER)}, true, {is_null_sql(c)} or {matches_sql(c, DATE)})"
-        for c in columns(rows.width)
+        f"if({matches_sql(c, NUMBER)}, {str(not dates).lower()}, {is_null_sql(c)} or {matches_sql(c, DATE)})"
+        for c, dates in zip(columns(rows.width), dated)
     ]
     return not engine.keep(rows.where(f"not ({' and '.join(tests)})").padded(0).distinct()).counts
 

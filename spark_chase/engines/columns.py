@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from functools import partial
 
 from spark_chase.analysis.provenance import TypeFlow
-from spark_chase.analysis.quantities import joined_positions, quantity_positions
+from spark_chase.analysis.quantities import (
+    date_positions,
+    joined_positions,
+    number_positions,
+    quantity_positions,
+)
 from spark_chase.chase.engine import Engine
 from spark_chase.engines import cleaning
 from spark_chase.engines.catalog import Catalog
@@ -45,6 +50,9 @@ class Columns:
     def _read(self, program: Program) -> dict[Position, Reading]:
         texts = {(p, i) for p, kinds in self._types.items() for i, kind in enumerate(kinds) if kind is None}
         quantities = quantity_positions(program) & texts if texts else set()
+        if not quantities:
+            return {}
+        numbered, dated = number_positions(program), date_positions(program)
         surveys: dict[Position, Survey] = {}
         for predicate in sorted({predicate for predicate, _ in quantities}):
             indices = sorted(i for p, i in quantities if p == predicate)
@@ -52,20 +60,25 @@ class Columns:
                 s.decimal_mark or s.thousands_separator or s.date_format
                 for s in self._catalog.sources[predicate]
             )
-            if stated or not cleaning.is_clean(self._engine, self._catalog.as_written(predicate, indices)):
-                surveys |= self._survey(predicate, indices)
+            if stated or not cleaning.is_clean(
+                self._engine,
+                self._catalog.as_written(predicate, indices),
+                [(predicate, i) in dated for i in indices],
+            ):
+                surveys |= self._survey(predicate, indices, dated)
         found: dict[Position, Reading] = {}
         classes = joined_positions(program) if surveys else {}
         for members in {classes[position]: None for position in sorted(surveys)}:
             own = (surveys[position].settled() for position in sorted(members & surveys.keys()))
             if shared := next(filter(None, own), None):
                 for predicate, index in sorted(members & texts - surveys.keys()):
-                    surveys |= self._survey(predicate, [index])
+                    surveys |= self._survey(predicate, [index], dated)
                 found |= dict.fromkeys(members, shared)  # So that equal texts stay equal.
             for position in sorted(members & surveys.keys()):
                 survey = surveys[position]
                 reading = survey.decide(shared) if position in quantities else survey.settled()
                 fitting = survey.fitting()
+                survey.warn_of_other_kind(position in numbered)
                 if reading := reading or (shared if not fitting or shared in fitting else None):
                     survey.announce(reading)
                     found[position] = reading
@@ -74,14 +87,20 @@ class Columns:
         typed = {(p, i) for p, kinds in self._types.items() for i in range(len(kinds))} - texts
         return {position: reading for position, reading in found.items() if position not in typed}
 
-    def _survey(self, predicate: str, indices: Sequence[int]) -> dict[Position, Survey]:
+    def _survey(self, predicate: str, indices: Sequence[int], dated: Set[Position]) -> dict[Position, Survey]:
         source = self._catalog.sources[predicate][-1]
         numbers, dates = readings_of(source)
         stated: list[Reading] = [*numbers * (len(numbers) == 1), *dates * (len(dates) == 1)]
         self._engine.describe("read numbers and dates")
         rows = self._catalog.as_written(predicate, indices)
         return {
-            (predicate, i): Survey(self._catalog.column_name(predicate, i), kinds, numbers + dates, stated)
+            (predicate, i): Survey(
+                self._catalog.column_name(predicate, i),
+                kinds,
+                numbers + dates,
+                stated,
+                (predicate, i) in dated,
+            )
             for i, kinds in zip(indices, cleaning.kinds_in(self._engine, rows, 0, numbers + dates))
         }
 

@@ -38,6 +38,8 @@ class Survey:
     readings: Sequence[Reading]
     stated: Sequence[Reading] = ()
     """Those that a setting names."""
+    dated: bool = False
+    """Whether the program takes the values as dates. That decides what `20221130` is."""
 
     def fitting(self) -> list[Reading]:
         """The readings that fit the most values. None, if the column is one of texts."""
@@ -46,11 +48,8 @@ class Survey:
         }
         known = sum(kind.count for kind in self.kinds if not NO_VALUE.fullmatch(kind.example))
         most = max(counts.values())
-        return (
-            [reading for reading, count in counts.items() if count == most]
-            if most and 2 * most >= known
-            else []
-        )
+        best = [reading for reading, count in counts.items() if count == most and most and 2 * most >= known]
+        return [reading for reading in best if self.dated and isinstance(reading, Dates)] or best
 
     def changes(self, reading: Reading) -> Kind | None:
         return next((kind for kind in self.kinds if kind.read(reading) not in (None, kind.example)), None)
@@ -111,6 +110,23 @@ class Survey:
                 f"that the value is missing, say so with --missing {text[:80]}, or missing = [...] in a job file"
             )
         return reading
+
+    def warn_of_other_kind(self, numbered: bool) -> None:
+        """`numbered` tells that the program orders the values against a number."""
+        fitting = self.fitting()
+        if not self.kinds:
+            return
+        example = Printer().constant(max(self.kinds, key=lambda kind: kind.count).example)[:80]
+        if numbered and not fitting:
+            warn(
+                f"{self.column} is compared with a number, but holds texts such as {example}, which are "
+                'compared as text; take off any unit, as in replace(X, "%", "") > 5'
+            )
+        elif self.dated and not numbered and not any(isinstance(reading, Dates) for reading in fitting):
+            warn(
+                f"{self.column} is used as a date, but holds values such as {example}, which are not read as "
+                "dates; say how they are written with --date-format, or date_format in a job file"
+            )
 
     def announce(self, reading: Reading) -> None:
         if reading not in self.stated and (kind := self.changes(reading)):

@@ -92,6 +92,7 @@ def test_egds_beside_negation():
 
 @pytest.mark.breadth
 @pytest.mark.parametrize("kind", ["existential rules", "negation", "EGDs"])
+@pytest.mark.filterwarnings("ignore:the column .*compared as text")
 def test_a_stored_model_gives_the_same_answers_under_the_same_rules(engine, command, write, tmp_path, kind):
     def keep(sample):
         return is_accepted(sample) and "weakly_acyclic" in spark_chase.analyze(batch([sample])).classes
