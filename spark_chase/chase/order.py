@@ -8,7 +8,7 @@ from spark_chase.language.values import NUMBER_FORM
 _ORDERED = rf"\A(?:{NUMBER_FORM}|[+-]?(?:Infinity|[iI]nf|INF))\z"
 _OFFSET = 30_000_000_000
 """Makes every exponent a positive number of the same length."""
-_CLOCK = r"[ T]([0-9]+):([0-9]+):?([0-9]*)\.?([0-9]*) ?([+-]?)([0-9]{0,2}):?([0-9]*)"
+_CLOCK = r"^.{10}(?:[ T]([0-9]+):([0-9]+):?([0-9]*)\.?([0-9]*))? ?([+-]?)([0-9]{0,2}):?([0-9]*)"
 
 
 def exponent_sql(number: str) -> str:

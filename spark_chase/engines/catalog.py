@@ -26,6 +26,7 @@ from spark_chase.language.syntax import OVERLOAD, Fact, Origin, Program
 from spark_chase.language.terms import Constant, Position
 from spark_chase.language.values import encode, unknown
 from spark_chase.rewriting.clauses import TRUE
+from spark_chase.rewriting.literals import undeclared, with_literals
 from spark_chase.rewriting.plan import Request
 from spark_chase.rewriting.pushdown import Wanted
 from spark_chase.sources.columns import OtherArity, Target
@@ -97,7 +98,8 @@ class Catalog:
                 if own.rows or own.delimited or own.frames
                 else None
             )
-            for predicate, piece in triples.read(wanted, cells, self._model).items():
+            with_datatypes = self._model or bool(undeclared(self._program))
+            for predicate, piece in triples.read(wanted, cells, with_datatypes).items():
                 if piece.size:
                     self._tables.setdefault(predicate, Table()).kept.append(piece)
             self._served.update(wanted)
@@ -111,9 +113,12 @@ class Catalog:
         """The predicates that have a source."""
         return (self.sources.keys() | self._tables.keys()) - {TRIPLES}
 
-    def with_omissions(self, program: Program) -> Program:
-        """The program, with the axioms among the triples as left out."""
-        if not (self._triples and self._triples.omitted):
+    def with_triples(self, program: Program) -> Program:
+        """The program, with what the triples show: which properties have literals, and axioms that are left out."""
+        if not self._triples:
+            return program
+        program = with_literals(program, self._triples.datatypes)
+        if not self._triples.omitted:
             return program
         ontology = program.ontology or Ontology()
         return replace(

@@ -35,7 +35,7 @@ class Columns:
         """`program` is the part that the run needs."""
         needed = needed_predicates(program) | {p for rule in program.rules for p in rule.body.predicates}
         self._catalog.open(needed)
-        program = self._catalog.with_omissions(program)
+        program = self._catalog.with_triples(program)
         self._types = self._catalog.types(needed)
         if self._readings is None:
             self._readings = self._catalog.readings = self._read(program)

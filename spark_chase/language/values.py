@@ -19,8 +19,8 @@ STORED = "_:s"
 
 NUMBER_FORM = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?0*[0-9]{1,9})?"
 _TIME_FORM = r"[0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?)?"
-DATE_FORM = rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}(?:[ T]{_TIME_FORM})?"
-"""A date, or a timestamp in the form of ISO 8601 or of SQL."""
+DATE_FORM = rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}(?:[ T]{_TIME_FORM}|Z|[+-][0-9]{{2}}:[0-9]{{2}})?"
+"""A date, which in XML may have a zone, or a timestamp in the form of ISO 8601 or of SQL."""
 
 _ESCAPED = re.compile(r"\\*(_:|\Z)")
 

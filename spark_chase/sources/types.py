@@ -16,7 +16,7 @@ TIMESTAMPS = ("timestamp", "timestamp_ntz")
 _PLAIN = (*INTEGERS, *FLOATS, *TIMESTAMPS, "date", "boolean", "binary")
 _ALIASES = {"byte": "tinyint", "short": "smallint", "integer": "int", "long": "bigint", "real": "float"}
 _ALIASES |= {"timestamp_ltz": "timestamp"}
-_MOMENT = r"^(.{10})(?:.(..):(..):?([0-9]*)\.?([0-9]*) ?([+-]?)([0-9]{0,2}):?([0-9]*))?"
+_MOMENT = r"^(.{10})(?:[ T](..):(..):?([0-9]*)\.?([0-9]*))? ?([+-]?)([0-9]{0,2}):?([0-9]*)"
 
 
 def decimal_digits(kind: str | None) -> tuple[int, int] | None:

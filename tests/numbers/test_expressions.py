@@ -217,3 +217,14 @@ def test_errors_point_at_the_expression(text, cause, column):
     with pytest.raises(spark_chase.ProgramError, match=cause) as raised:
         spark_chase.analyze(spark_chase.parse(text))
     assert raised.value.place.column == column
+
+
+def test_a_date_may_have_a_zone(engine):
+    found = ask(
+        engine,
+        """d(a, "2020-01-01Z"). d(b, "2020-01-01+02:00"). d(c, "2020-01-01-05:00"). d(e, "2020-01-01T01:00").
+        [late] ?(K, Y) :- d(K, D), D >= "2020-01-01", Y = year(D).
+        [ends] ?(#min(D), #max(D)) :- d(K, D).""",
+    )
+    assert found["late"] == {("a", "2020"), ("c", "2020"), ("e", "2020")}
+    assert found["ends"] == {("2020-01-01+02:00", "2020-01-01-05:00")}

@@ -173,3 +173,31 @@ def test_data_without_triples(command, write, name):
     data = write(name, gzip.compress(b"") if name.endswith("gz") else "")
     found = command("query", write("q.rq", QUERY), "--table", f"triples={data}")
     assert found.status == 0 and "0 answers" in found.out and "none of the triples" in found.err
+
+
+@pytest.mark.breadth
+@pytest.mark.parametrize(
+    ("axioms", "objects", "status"),
+    [
+        (":p a owl:FunctionalProperty.", ['<http://e/p> "1"', '<http://e/p> "2"'], 3),
+        (":p a owl:FunctionalProperty.", ["<http://e/p> <http://e/b>", "<http://e/p> <http://e/c>"], 0),
+        (
+            ":q a owl:FunctionalProperty. :p rdfs:subPropertyOf :q.",
+            ['<http://e/p> "1"', '<http://e/p> "2"'],
+            3,
+        ),
+        (":a a [owl:onProperty :p; owl:maxCardinality 1].", ['<http://e/p> "x"', '<http://e/p> "y"'], 3),
+        (":p a owl:InverseFunctionalProperty.", ['<http://e/p> "1"', '<http://e/p> "2"'], 0),
+        (
+            ":a a :A.",
+            ["<http://www.w3.org/1999/02/22-rdf-syntax-ns#type> <http://www.w3.org/2002/07/owl#Nothing>"],
+            3,
+        ),
+    ],
+)
+def test_the_data_clashes_as_it_would_in_a_program_file(
+    engine, command, write, files, axioms, objects, status
+):
+    data = write("d.nt", "".join(f"<http://e/a> {rest} .\n" for rest in objects))
+    assert command("check", *files(axioms), "--data", data).status == status
+    assert command("check", *files(axioms), data).status == status

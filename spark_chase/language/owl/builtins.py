@@ -63,8 +63,7 @@ class Builtins:
         out = self._out
         out.equate((X, Y), [Atom(SAME_AS, (X, Y))], _meaning("owl:sameAs makes names equal"), names=True)
         out.deny([Atom(DIFFERENT, (X, X))], _meaning("nothing is owl:differentFrom itself"))
-        if NOTHING in classes:
-            out.deny([Atom(NOTHING, (X,))], _meaning("owl:Nothing has no member"))
+        out.deny([Atom(NOTHING, (X,))], _meaning("owl:Nothing has no member"))
         for name in (OWL + "bottomObjectProperty", OWL + "bottomDataProperty"):
             if name in properties:
                 out.deny([Atom(name, (X, Y))], _meaning(f"{printer.predicate(name)} relates nothing"))
