@@ -25,6 +25,7 @@ _NAME = r"[a-z][A-Za-z0-9_]*|<[!#-;=?-Z_a-z~]*>"
 _TERM = rf'[A-Z][A-Za-z0-9_]*|{_NAME}|-?[0-9]+(?:\.[0-9]+)?|"[^"\\\n]*"'
 _ATOM = rf"(?:{_NAME})\((?:{_TERM})(?:, ?(?:{_TERM}))*\)"
 _ATOMS = rf"{_ATOM}(?:\s*,\s*{_ATOM})*"
+_VARIABLES = r"[A-Z][A-Za-z0-9_]*(?:, ?[A-Z][A-Za-z0-9_]*)*"
 _PIECE = re.compile(rf'({_NAME})\(((?:[^"<)]+|"[^"]*"|<[^>]*>)*)\)|:-')
 _TERMS = re.compile(_TERM)
 
@@ -43,7 +44,9 @@ def _comment(start: str, text: str) -> str | None:
 
 class DlgpReader(Reader):
     grammar = "dlgp.lark"
-    plain_form = re.compile(rf"(?:\[[^\]\n]*\]\s*)?{_ATOMS}\s*(?::-\s*{_ATOMS}\s*)?\.")
+    plain_form = re.compile(
+        rf"(?:\[[^\]\n]*\]\s*)?(?:{_ATOMS}\s*(?::-\s*{_ATOMS}\s*)?|\?\({_VARIABLES}\)\s*:-\s*{_ATOMS}\s*)\."
+    )
 
     def read(self, text: str, file: str) -> None:
         # A base holds for its own file. Prefixes carry over, so a query file may use those of the rules.
@@ -99,6 +102,11 @@ class DlgpReader(Reader):
     def _plain(self, statement: str, place: Place) -> None:
         builder, self._header = self.builder, None
         start = statement.index("]") + 1 if statement[0] == "[" else 0
+        label = statement[1 : start - 1].strip() if start else None
+        origin = Origin(label or None, place, place.offset + len(statement))
+        if statement[start:].lstrip()[0] == "?":
+            self._plain_query(statement, start, origin)
+            return
         sides: list[list[Atom]] = [[]]
         for piece in _PIECE.finditer(statement, start):
             name, arguments = piece.groups()
@@ -112,9 +120,21 @@ class DlgpReader(Reader):
                     predicate, len(terms), self._within(statement, place, piece.start())
                 )
             sides[-1].append(Atom(predicate, terms))
-        label = statement[1 : start - 1].strip() if start else None
-        origin = Origin(label or None, place, place.offset + len(statement))
         builder.plain(sides[0], sides[1] if len(sides) > 1 else (), origin)
+
+    def _plain_query(self, statement: str, start: int, origin: Origin) -> None:
+        def place(found: re.Match[str]) -> Place:
+            return self._within(statement, origin.place, found.start())
+
+        end = statement.index(":-", start)
+        answer = [(Variable(found[0]), place(found)) for found in _TERMS.finditer(statement, start, end)]
+        body = [
+            Literal(
+                Atom(self._plain_name(p[1]), tuple(map(self._plain_term, _TERMS.findall(p[2])))), place(p)
+            )
+            for p in _PIECE.finditer(statement, end + 2)
+        ]
+        self.builder.query(answer, body, origin)
 
     def _origin(self, label: Token | None, first: Place, dot: Token) -> Origin:
         self._header = None

@@ -1,6 +1,6 @@
 import pytest
 
-from spark_chase import parse
+from spark_chase import ProgramError, parse
 from spark_chase.language.printer import to_dlgp
 from tests.support.runs import stored_cases
 
@@ -86,3 +86,15 @@ def test_printing_reads_back(case):
     again = parse(to_dlgp(program))
     assert [fact.atoms for fact in again.facts] == [fact.atoms for fact in program.facts]
     assert to_dlgp(again) == to_dlgp(program)
+
+
+@pytest.mark.parametrize("before", ["", "@base <http://e/>\n"])
+def test_a_plain_query_skips_the_parser_and_is_the_same(before):
+    text = before + '[a :- b] ?(X,Y, X) :- p(X, "q(Z) :- ?"),\n <r>(Y, c, -1.5, true). ?(X) :- p(X, X).'
+    plain, parsed = (parse(form).queries for form in (text, text.replace("?(", "? (")))
+    assert [(q.name, q.columns, q.terms, q.body) for q in plain] == [
+        (q.name, q.columns, q.terms, q.body) for q in parsed
+    ]
+    with pytest.raises(ProgramError, match="answer variable Z") as raised:
+        parse(before + "?(X, Z) :- p(X).")
+    assert raised.value.place.column == 6

@@ -18,6 +18,10 @@ from spark_chase.files.text import open_bytes
 from spark_chase.sources.layout import Layout
 
 IRREGULAR = "spark-chase found an irregular line"
+_SPLIT_BYTES = 32 << 20
+"""DuckDB's usual buffer. A smaller file gets smaller ones, so that several threads can read it."""
+_LINE_BYTES = 2 << 20
+"""The longest line that DuckDB takes fits into this."""
 _CHUNK = 1 << 19
 _REOPENED = re.compile(rb'" +"')
 """DuckDB joins the two quoted parts of such a cell."""
@@ -66,6 +70,8 @@ def scan_sql(files: Sequence[tuple[int, Layout]], found: Survey) -> str:
         "strict_mode": "true",
         **dict.fromkeys(("auto_detect", "header", "hive_partitioning", "null_padding"), "false"),
     }
+    if max(other.file.size for _, other in files) < _SPLIT_BYTES:
+        options["buffer_size"] = _LINE_BYTES
     listed = ", ".join(f"{key} = {value}" for key, value in options.items())
     source = f"read_csv({paths_sql([other.file for _, other in files])}, {listed})"
     blanks = layout.dialect.blanks if found.blanks else ""
