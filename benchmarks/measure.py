@@ -112,11 +112,11 @@ def compare(
             shared[contender.key, run] = measure(contender, work, timeout)
         return shared[contender.key, run]
 
-    ours, theirs = [], []
+    ours, theirs = list[Measurement](), list[Measurement]()
     for run in range(runs):
-        ours.append(measured(benchmark.ours, run))
-        if benchmark.peer:
-            theirs.append(measured(benchmark.peer, run))
+        turns = [(benchmark.ours, ours), (benchmark.peer, theirs)]
+        for contender, found in turns[:: -1 if run % 2 else 1]:  # Neither always has the colder machine.
+            found += [measured(contender, run)] if contender else []
     references = [benchmark.expected] if benchmark.expected else []
     references += [m.answers for m in theirs if benchmark.same_input]
     for reference in references:
