@@ -83,7 +83,8 @@ def measure(contender: Contender, work: Path, timeout: float) -> Measurement:
         while not ended.is_set() and time.perf_counter() - start < timeout:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+                # A child that is still being started shows its parent's memory, which must count once.
+                peak = max(peak, sum({member.memory_info().rss for member in family}))
             ended.wait(0.25)
         seconds = (ends[0] if ends else time.perf_counter()) - start
     if seconds >= timeout:
@@ -115,8 +116,8 @@ def compare(
     ours, theirs = list[Measurement](), list[Measurement]()
     for run in range(runs):
         turns = [(benchmark.ours, ours), (benchmark.peer, theirs)]
-        for contender, found in turns[:: -1 if run % 2 else 1]:  # Neither always has the colder machine.
-            found += [measured(contender, run)] if contender else []
+        for contender, own in turns[:: -1 if run % 2 else 1]:  # Neither always has the colder machine.
+            own += [measured(contender, run)] if contender else []
     references = [benchmark.expected] if benchmark.expected else []
     references += [m.answers for m in theirs if benchmark.same_input]
     for reference in references:
