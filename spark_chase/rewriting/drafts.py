@@ -77,7 +77,8 @@ def _refusal(fault: NotMonotone, graph: nx.DiGraph, result: str) -> ProgramError
     head = next(a.predicate for a in fault.rule.head if nx.has_path(graph, a.predicate, result))
     via = head if head != result else next(iter(graph[result]))
     path = [*nx.shortest_path(graph, result, via), *nx.shortest_path(graph, via, result)[1:]]
-    names = [shown_name(result), *(p for p in reversed(path[2:]) if " " not in p), shown_name(result)]
+    own = shown_name(result)
+    names = [own, *(p for p in reversed(path[2:]) if " " not in p and p != own), own]
     return ProgramError(
         f"{names[0]} depends on itself through {result.split()[1]} ({' <- '.join(names)}), "
         f"and rule {fault.rule.origin} is not monotone: {fault.reason}",

@@ -125,6 +125,7 @@ def test_on_top_of_an_infinite_chase_only_certain_answers_count(engine):
             "e(a, 1). p(X, #avg(V, X)) :- e(X, V). e(X, V) :- p(X, V).",
             r"p depends on itself through #avg \(p <- e <- p",
         ),
+        ("e(a, b). p(Y, #avg(V, X)) :- p(X, V), e(X, Y).", r"through #avg \(p <- p\)"),
         ("e(a, 1). p(X, #max(V)) :- e(X, V). e(b, 2) :- p(X, V), V < 5.", "V < 5 can stop holding"),
         ("e(a, -1). p(X, #sum(V, X)) :- e(X, V). e(b, 2) :- p(X, V), V > -5.", "negative value -1"),
     ],
