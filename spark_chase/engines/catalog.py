@@ -2,31 +2,29 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
-from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
-from dataclasses import fields, replace
 from functools import cached_property
 
 from spark_chase.chase.engine import Part, Rows, union
-from spark_chase.chase.sql import columns, one_of_sql
+from spark_chase.chase.sql import columns
 from spark_chase.engines.backend import Backend, Setting
 from spark_chase.engines.casts import BAD_CAST
 from spark_chase.engines.cleaning import cleaned_sql
+from spark_chase.engines.fingerprints import fingerprint_of
 from spark_chase.engines.opening import Opener
-from spark_chase.engines.pieces import DelimitedPiece, Table, arranged, is_plain, numbered
+from spark_chase.engines.pieces import Table
+from spark_chase.engines.scanning import Scanner
 from spark_chase.engines.triples import Triples
 from spark_chase.errors import DataError, first_line
 from spark_chase.files.locations import locate
 from spark_chase.language.names import PredicateNames, local_name, shown_name
-from spark_chase.language.ontology import TRIPLES, Ontology
+from spark_chase.language.ontology import TRIPLES
 from spark_chase.language.syntax import OVERLOAD, Fact, Origin, Program
 from spark_chase.language.terms import Constant, Position
 from spark_chase.language.values import encode, unknown
 from spark_chase.rewriting.clauses import TRUE
-from spark_chase.rewriting.literals import undeclared, with_literals
 from spark_chase.rewriting.plan import Request
 from spark_chase.rewriting.pushdown import Wanted
 from spark_chase.sources.columns import OtherArity, Target
@@ -35,12 +33,8 @@ from spark_chase.sources.readings import Reading
 from spark_chase.sources.source import Source
 from spark_chase.sources.triples import datatype_of, rdf_files
 
-OWN_SCAN_BYTES = 64 << 20
-"""A file this large gets its own branch of the scan, which spares looking up its tag for each line."""
 _HOLDS = {0: {"true"}}
 _TRIPLE_WORDS = frozenset(["s", "p", "o", "subject", "predicate", "object"])
-_FIRST_KEYS = ("columns", "types", "header", "delimiter", "encoding", "skip")
-_NOT_SETTINGS = ("path", "format", "table", "frame", "options", "stated")
 
 
 class Catalog:
@@ -64,6 +58,7 @@ class Catalog:
             backend, setting, (s for found in sources.values() for s in found), request.edition
         )
         self._tables: dict[str, Table] = {}
+        self._scanner = Scanner(backend, self._tables, program.arities)
         self._facts: dict[str, dict[tuple[str, ...], Origin | None]] = {}
         self.sizes: dict[str, int | None] = {}
         self.arities: Mapping[str, int] = {}
@@ -94,12 +89,11 @@ class Catalog:
         if wanted := sorted(filter(triples.feeds, asked - self._served)):
             own = self._tables[TRIPLES]
             cells = (
-                self._scan({TRIPLES: 0}, {}, {}).padded(3)
+                self._scanner.scan({TRIPLES: 0}, {}, {}).padded(3)
                 if own.rows or own.delimited or own.frames
                 else None
             )
-            with_datatypes = self._model or bool(undeclared(self._program))
-            for predicate, piece in triples.read(wanted, cells, with_datatypes).items():
+            for predicate, piece in triples.read(wanted, cells, self._model).items():
                 if piece.size:
                     self._tables.setdefault(predicate, Table()).kept.append(piece)
             self._served.update(wanted)
@@ -114,16 +108,7 @@ class Catalog:
         return (self.sources.keys() | self._tables.keys()) - {TRIPLES}
 
     def with_triples(self, program: Program) -> Program:
-        """The program, with what the triples show: which properties have literals, and axioms that are left out."""
-        if not self._triples:
-            return program
-        program = with_literals(program, self._triples.datatypes)
-        if not self._triples.omitted:
-            return program
-        ontology = program.ontology or Ontology()
-        return replace(
-            program, ontology=replace(ontology, omitted=(*ontology.omitted, *self._triples.omitted))
-        )
+        return self._triples.applied_to(program) if self._triples else program
 
     def datatypes(self) -> dict[str, set[str]]:
         """For each property, those that the ontology, the triples and the tables give its values."""
@@ -214,100 +199,28 @@ class Catalog:
 
     def as_written(self, predicate: str, indices: Sequence[int]) -> Rows:
         """Some columns of a predicate's tables, before any reading."""
-        rows = self._scan({predicate: 0}, {}, facts={}).padded(max(indices) + 1)
+        rows = self._scanner.scan({predicate: 0}, {}, facts={}).padded(max(indices) + 1)
         return rows.select([f"c{index}" for index in indices])
 
     def scan(self, tags: Mapping[str, int], wanted: Mapping[str, Wanted]) -> Rows:
         wanted = {**wanted, **{p: _HOLDS for p in tags if p in self._tables and not self.arities[p]}}
         cleaned = tags.keys() & {predicate for predicate, _ in self.readings}
-        parts = [self._scan({p: tag for p, tag in tags.items() if p not in cleaned}, wanted, self._facts)]
+        parts = [
+            self._scanner.scan({p: tag for p, tag in tags.items() if p not in cleaned}, wanted, self._facts)
+        ]
         for predicate in sorted(cleaned):
             names = columns(self.arities[predicate])
-            rows = self._scan({predicate: tags[predicate]}, {}, self._facts).padded(len(names))
+            rows = self._scanner.scan({predicate: tags[predicate]}, {}, self._facts).padded(len(names))
             parts.append(
                 rows.select([cleaned_sql(c, self.readings.get((predicate, i))) for i, c in enumerate(names)])
             )
         return union(parts).padded(max(self.arities[predicate] for predicate in tags))
 
-    def _scan(
-        self,
-        tags: Mapping[str, int],
-        wanted: Mapping[str, Wanted],
-        facts: Mapping[str, Iterable[tuple[str, ...]]],
-    ) -> Rows:
-        filters = {
-            tags[p]: {i: {*map(encode, texts)} for i, texts in wanted[p].items()} for p in tags if p in wanted
-        }
-        inline: list[tuple[int, Sequence[str]]] = []
-        groups: dict[object, dict[str, tuple[int, DelimitedPiece]]] = {}
-        parts = []
-        for predicate, tag in tags.items():
-            table = self._tables.get(predicate) or Table()
-            inline += [(tag, values) for values in facts.get(predicate, ())]
-            tests = filters.get(tag, {}).items()
-            inline += [
-                (tag, row) for row in table.rows if not tests or any(row[i] in values for i, values in tests)
-            ]
-            for piece in table.delimited:
-                layout, slots = (
-                    piece.layout,
-                    [slot if isinstance(slot, int) else None for slot in piece.slots],
-                )
-                group: object = (
-                    layout.dialect,
-                    layout.width,
-                    len(layout.names),
-                    layout.chosen,
-                    piece.spelling,
-                )
-                if not is_plain(piece.slots) or layout.file.size >= OWN_SCAN_BYTES:
-                    group = (group, tag, *slots)
-                while layout.file.key in groups.get(group, ()):  # A scan reads each file once.
-                    group = (group, tag)
-                groups.setdefault(group, {})[layout.file.key] = tag, piece
-            parts += [
-                _filtered(p.values(tag, self._program.arities[predicate]), [tag], filters) for p in table.kept
-            ]
-            for frame in table.frames:
-                parts.append(
-                    _filtered(frame.values(self._reader, tag, wanted.get(predicate, {})), [tag], filters)
-                )
-        for members in groups.values():
-            found = list(members.values())
-            parts.append(_filtered(self._scan_delimited(found), [tag for tag, _ in found], filters))
-        if inline or not parts:
-            parts.append(self._engine.literal(inline))
-        return union(parts)
-
-    def _scan_delimited(self, pieces: Sequence[tuple[int, DelimitedPiece]]) -> Rows:
-        tag, first = pieces[0]
-        numbers = numbered([piece.slots for _, piece in pieces], tag)
-        files = [(own if is_plain(p.slots) else numbers[p.slots], p.layout) for own, p in pieces]
-        sizes: Counter[int] = Counter()
-        for (number, _), (_, piece) in zip(files, pieces):
-            sizes[number] += piece.size
-        return first.spelling.values(
-            arranged(self._reader.delimited(files, sizes), numbers, tag), self._reader
-        )
-
     def fingerprint(self) -> dict[str, str]:
-        """A digest of each table: of its files' names, sizes and times, or else of its rows."""
-        digests = {}
-        for predicate in sorted(self._tables.keys() & self.sources.keys() & {*self.sizes, TRIPLES}):
-            table, sources = self._tables[predicate], self.sources[predicate]
-            facts: list[object] = []
-            for source, files in zip(sources, table.files):
-                facts += [(file.location.uri, file.location.status()) for file in files]
-                facts += [getattr(source, key) for key in _FIRST_KEYS]
-                facts += [source.format, sorted(source.options.items())] if source.path else []
-                later = (key for key in fields(Source) if key.name not in _FIRST_KEYS + _NOT_SETTINGS)
-                facts += [
-                    (k.name, getattr(source, k.name)) for k in later if getattr(source, k.name) != k.default
-                ]
-            for piece in () if all(table.files) else table.frames:
-                facts += self._reader.digest(piece.values(self._reader, 0, {}))
-            digests[f"the table of {predicate}"] = hashlib.sha256(repr(facts).encode()).hexdigest()
-        return digests
+        return {
+            f"the table of {p}": fingerprint_of(self._tables[p], self.sources[p], self._reader)
+            for p in sorted(self._tables.keys() & self.sources.keys() & {*self.sizes, TRIPLES})
+        }
 
     @property
     def only_files(self) -> bool:
@@ -355,16 +268,3 @@ def _values(fact: Fact) -> Iterable[tuple[str, tuple[str, ...]]]:
                 for t in atom.terms
             ),
         )
-
-
-def _filtered(rows: Rows, tags: Iterable[int], filters: Mapping[int, Mapping[int, set[str]]]) -> Rows:
-    narrowed = [tag for tag in dict.fromkeys(tags) if tag in filters]
-    names = columns(rows.width)
-    tests = [
-        f"p = {tag} and {one_of_sql(names[i], texts)}"
-        for tag in narrowed
-        for i, texts in filters[tag].items()
-    ]
-    return (
-        rows.where(" or ".join([f"p not in ({', '.join(map(str, narrowed))})", *tests])) if narrowed else rows
-    )

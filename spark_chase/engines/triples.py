@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 from spark_chase.chase.engine import Part, Rows, union
@@ -22,6 +23,7 @@ from spark_chase.language.rdf.parsing import LINE_FORMATS, Document, base_of, de
 from spark_chase.language.rdf.vocabulary import BLANK, IMPORTS, INERT_CLASSES, RESERVED, TYPE, Triple
 from spark_chase.language.syntax import Program
 from spark_chase.language.values import decode, encode
+from spark_chase.rewriting.literals import undeclared, with_literals
 from spark_chase.sources.records import lines_of
 
 DRIVER_LINES = 100_000
@@ -44,6 +46,7 @@ class Triples:
         self._backend = backend
         self._opener = opener
         self._ontology = program.ontology or Ontology()
+        self._has_undeclared = bool(undeclared(program))
         self._files = files
         self._encoding = encoding
         self._staged: dict[str, Location] = {}
@@ -60,8 +63,9 @@ class Triples:
     def feeds(self, predicate: str) -> bool:
         return predicate in self._keys or predicate in (OTHER_LINKS, OTHER_VALUES)
 
-    def read(self, wanted: Sequence[str], table: Rows | None, with_datatypes: bool) -> dict[str, KeptPiece]:
+    def read(self, wanted: Sequence[str], table: Rows | None, for_model: bool) -> dict[str, KeptPiece]:
         """`table` has the values of the sources that are tables of three columns."""
+        with_datatypes = for_model or self._has_undeclared
         engine, tags = self._backend.engine, {name: _FIRST_TAG + i for i, name in enumerate(wanted)}
         engine.describe("read the triples")
         cells = [ntriples.triples_in_cells(table)] if table else []
@@ -91,6 +95,14 @@ class Triples:
         return {
             name: KeptPiece(parts, tag, name in (OTHER_LINKS, OTHER_VALUES)) for name, tag in tags.items()
         }
+
+    def applied_to(self, program: Program) -> Program:
+        """The program, with what the triples show: which properties have literals, and axioms that are left out."""
+        program = with_literals(program, self.datatypes)
+        if not self.omitted:
+            return program
+        ontology = program.ontology or Ontology()
+        return replace(program, ontology=replace(ontology, omitted=(*ontology.omitted, *self.omitted)))
 
     def _lines(self) -> list[Rows]:
         if not self._files:
