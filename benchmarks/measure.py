@@ -115,9 +115,9 @@ def compare(
 
     ours, theirs = list[Measurement](), list[Measurement]()
     for run in range(runs):
-        turns = [(benchmark.ours, ours), (benchmark.peer, theirs)]
+        turns = [(benchmark.ours, ours), *([(benchmark.peer, theirs)] if benchmark.peer else [])]
         for contender, own in turns[:: -1 if run % 2 else 1]:  # Neither always has the colder machine.
-            own += [measured(contender, run)] if contender else []
+            own.append(measured(contender, run))
     references = [benchmark.expected] if benchmark.expected else []
     references += [m.answers for m in theirs if benchmark.same_input]
     for reference in references:

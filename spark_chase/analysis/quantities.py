@@ -10,6 +10,7 @@ import networkx as nx
 
 from spark_chase.language.expressions import (
     DATE,
+    FORMS,
     FUNCTIONS,
     NUMBER,
     TEXT,
@@ -21,9 +22,6 @@ from spark_chase.language.expressions import (
 )
 from spark_chase.language.syntax import Body, Comparison, Program, Rule
 from spark_chase.language.terms import Constant, Position, Term, Variable
-from spark_chase.language.values import DATE_FORM, NUMBER_FORM
-
-_FORMS = {NUMBER: NUMBER_FORM, DATE: DATE_FORM}
 
 
 def _operands(expression: Expression, wanted: bool) -> list[Variable]:
@@ -51,7 +49,7 @@ def _bounded(kind: str, body: Body) -> list[Variable]:
     """The variables that are ordered against a constant or a result of this kind."""
 
     def is_bound(side: Expression) -> bool:
-        written = isinstance(side, Constant) and re.fullmatch(_FORMS[kind], side.text)
+        written = isinstance(side, Constant) and re.fullmatch(FORMS[kind], side.text)
         return bool(written) or kind_of(side) == kind
 
     tests: list[Comparison | Check] = [*body.comparisons, *body.checks]

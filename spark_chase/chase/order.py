@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from spark_chase.chase.sql import DATE, decode_sql, encode_sql, matches_sql, part_sql
-from spark_chase.language.values import NUMBER_FORM
+from spark_chase.language.values import CLOCK, NUMBER_FORM
 
 _ORDERED = rf"\A(?:{NUMBER_FORM}|[+-]?(?:Infinity|[iI]nf|INF))\z"
 _OFFSET = 30_000_000_000
 """Makes every exponent a positive number of the same length."""
-_CLOCK = r"^.{10}(?:[ T]([0-9]+):([0-9]+):?([0-9]*)\.?([0-9]*))? ?([+-]?)([0-9]{0,2}):?([0-9]*)"
 
 
 def exponent_sql(number: str) -> str:
@@ -43,11 +42,11 @@ def day_sql(date: str) -> str:
 def _moment_key(date: str) -> str:
     """A date is its midnight, and a time without a zone is in UTC."""
     hour, minute, second, _, _, hours, minutes = (
-        f"cast('0' || {part_sql(date, _CLOCK, group)} as bigint)" for group in range(1, 8)
+        f"cast('0' || {part_sql(date, CLOCK, group)} as bigint)" for group in range(1, 8)
     )
-    zone = f"if({part_sql(date, _CLOCK, 5)} = '-', -60, 60) * ({hours} * 60 + {minutes})"
+    zone = f"if({part_sql(date, CLOCK, 5)} = '-', -60, 60) * ({hours} * 60 + {minutes})"
     seconds = f"cast({day_sql(date)} as bigint) * 86400 + {hour} * 3600 + {minute} * 60 + {second} - {zone}"
-    return f"cast(2000000000000 + {seconds} as string) || trim(trailing '0' from {part_sql(date, _CLOCK, 4)})"
+    return f"cast(2000000000000 + {seconds} as string) || trim(trailing '0' from {part_sql(date, CLOCK, 4)})"
 
 
 def order_sql(left: str, operator: str, right: str) -> str:

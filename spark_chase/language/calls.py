@@ -10,8 +10,8 @@ from spark_chase.language.expressions import (
     AGGREGATES,
     ANY,
     DATE,
+    FORMS,
     FUNCTIONS,
-    NUMBER,
     SYNONYMS,
     TEXT,
     Aggregate,
@@ -22,10 +22,8 @@ from spark_chase.language.expressions import (
 from spark_chase.language.names import suggestion
 from spark_chase.language.patterns import portable
 from spark_chase.language.terms import Constant, Term
-from spark_chase.language.values import DATE_FORM, NUMBER_FORM
 
 MAX_DEPTH = 100
-_FORMS = {NUMBER: NUMBER_FORM, DATE: DATE_FORM}
 
 
 def call(written: str, arguments: Sequence[Expression], place: Place) -> Call:
@@ -60,18 +58,14 @@ def _depth(expression: Expression) -> int:
 
 
 def _check_kind(function: str, wanted: str, argument: Expression, place: Place) -> None:
-    if wanted in _FORMS and kind_of(argument) not in (wanted, TEXT, ANY):
+    if wanted in FORMS and kind_of(argument) not in (wanted, TEXT, ANY):
         hint = (
             "for dates, use date_add and datediff"
             if kind_of(argument) == DATE
             else "check the arguments' order"
         )
         raise ProgramError(f"{function} needs a {wanted}, not a {kind_of(argument)}", place=place, hint=hint)
-    if (
-        wanted in _FORMS
-        and isinstance(argument, Constant)
-        and not re.fullmatch(_FORMS[wanted], argument.text)
-    ):
+    if wanted in FORMS and isinstance(argument, Constant) and not re.fullmatch(FORMS[wanted], argument.text):
         hint = 'write a date as "2024-02-29"' if wanted == DATE else "a variable starts with a capital letter"
         warn(f"{place}: {function} needs a {wanted}, so nothing follows from {argument.text[:40]}; {hint}")
 

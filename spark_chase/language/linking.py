@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 
 from spark_chase.errors import ProgramError, warn
 from spark_chase.language.builder import ProgramBuilder, unique_names
@@ -112,7 +113,7 @@ class Linker:
             for n in (1, 2)
         }
         self._check_equal_terms(
-            [*out.facts, *out.rules, *out.constraints, *program.statements_with_bodies()], printer
+            chain(out.facts, out.rules, out.constraints, program.statements_with_bodies()), printer
         )
         stated = len(out.facts)
         bodies = [statement.body for statement in program.statements_with_bodies()]

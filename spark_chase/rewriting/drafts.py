@@ -115,13 +115,14 @@ class _Drafts:
         return Atom(f"{atom.predicate} draft", atom.terms + (lineage,) * self._has_lineage(atom.predicate))
 
     def rules(self) -> Iterator[Rule]:
+        derived_again = self._drafted - self._aggregators.keys() - self._results
         for number, rule in enumerate(self._rules):
             (head,) = rule.head
             if rule.body.aggregates:
                 yield from self._aggregating(rule)
                 continue
             yield self._drafting(number, rule)
-            if head.predicate in self._drafted - self._aggregators.keys() - self._results:
+            if head.predicate in derived_again:
                 yield rule
 
     def _aggregating(self, rule: Rule) -> Iterator[Rule]:

@@ -48,7 +48,9 @@ class Survey:
         }
         known = sum(kind.count for kind in self.kinds if not NO_VALUE.fullmatch(kind.example))
         most = max(counts.values())
-        best = [reading for reading, count in counts.items() if count == most and most and 2 * most >= known]
+        if not most or 2 * most < known:
+            return []
+        best = [reading for reading, count in counts.items() if count == most]
         return [reading for reading in best if self.dated and isinstance(reading, Dates)] or best
 
     def changes(self, reading: Reading) -> Kind | None:
@@ -113,9 +115,9 @@ class Survey:
 
     def warn_of_other_kind(self, numbered: bool) -> None:
         """`numbered` tells that the program orders the values against a number."""
-        fitting = self.fitting()
-        if not self.kinds:
+        if not (self.kinds and (numbered or self.dated)):
             return
+        fitting = self.fitting()
         example = Printer().constant(max(self.kinds, key=lambda kind: kind.count).example)[:80]
         if numbered and not fitting:
             warn(

@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 
 from spark_chase.errors import DataError
-from spark_chase.language.values import DATE_FORM, NUMBER_FORM
+from spark_chase.language.values import CLOCK, DATE_FORM, NUMBER_FORM
 
 INTEGERS = ("tinyint", "smallint", "int", "bigint")
 FLOATS = ("float", "double")
@@ -16,7 +16,6 @@ TIMESTAMPS = ("timestamp", "timestamp_ntz")
 _PLAIN = (*INTEGERS, *FLOATS, *TIMESTAMPS, "date", "boolean", "binary")
 _ALIASES = {"byte": "tinyint", "short": "smallint", "integer": "int", "long": "bigint", "real": "float"}
 _ALIASES |= {"timestamp_ltz": "timestamp"}
-_MOMENT = r"^(.{10})(?:[ T](..):(..):?([0-9]*)\.?([0-9]*))? ?([+-]?)([0-9]{0,2}):?([0-9]*)"
 
 
 def decimal_digits(kind: str | None) -> tuple[int, int] | None:
@@ -117,7 +116,7 @@ def spelled(kind: str, text: str) -> str | None:
     ):
         return _number_text(number, kind)
     if (kind == "date" or kind in TIMESTAMPS) and re.fullmatch(DATE_FORM, text):
-        day, hour, minute, second, fraction, sign, hours, minutes = re.findall(_MOMENT, text)[0]
+        day, (hour, minute, second, fraction, sign, hours, minutes) = text[:10], re.findall(CLOCK, text)[0]
         with suppress(ValueError, OverflowError):
             zone = timedelta(hours=int(hours or 0), minutes=int(minutes or 0)) * (-1 if sign == "-" else 1)
             moment = datetime.fromisoformat(f"{day} {hour or '00'}:{minute or '00'}:{second or '00'}") - zone

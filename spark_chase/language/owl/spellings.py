@@ -34,7 +34,8 @@ class Spellings:
         found = _by_value(triple for triple in self._stated if triple.predicate in compared)
         several = {value: texts for value, texts in found.items() if len(texts) > 1}
         self._first = {value: next(iter(texts)) for value, texts in several.items()}
-        for texts in list(several.values())[:1]:
+        if several:
+            texts = next(iter(several.values()))
             first, other = list(texts)[:2]
             place = ":".join(str(part) for part in (texts[other].file, texts[other].line) if part)
             warn(
