@@ -25,6 +25,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SPARK_HOME = Path(os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent)
 HOST = "127.0.0.1"
 START_SECONDS = 120
+QUIET = {"SPARK_CONF_DIR": str(ROOT / "conf")}
 
 
 def free_port() -> int:
@@ -68,6 +69,22 @@ def daemon(command: Sequence[object], log: Path, ready: str, **variables: str) -
         process.wait()
 
 
+def submit_command(master: str, driver: str, archive: Path, properties: Sequence[str]) -> list[object]:
+    """The command's own arguments follow."""
+    settings = [
+        f"spark.driver.host={driver}",
+        f"spark.driver.bindAddress={driver}",
+        "spark.ui.enabled=false",
+        "spark.executor.memory=1g",
+        "spark.sql.shuffle.partitions=2",
+        *properties,
+    ]
+    command: list[object] = [SPARK_HOME / "bin/spark-submit", "--master", master]
+    command += ["--properties-file", ROOT / "conf/cluster.conf"]
+    command += [part for setting in settings for part in ("--conf", setting)]
+    return [*command, "--py-files", archive, ROOT / "jobs/spark_chase_job.py"]
+
+
 @dataclass(frozen=True)
 class Cluster:
     master: str
@@ -75,21 +92,10 @@ class Cluster:
 
     def submit(self, arguments: Sequence[object], *properties: str) -> subprocess.Popen[str]:
         """Start the command with these arguments. spark-submit sends all that it prints to `stdout`."""
-        settings = [
-            f"spark.driver.host={HOST}",
-            f"spark.driver.bindAddress={HOST}",
-            "spark.ui.enabled=false",
-            "spark.executor.memory=1g",
-            "spark.sql.shuffle.partitions=2",
-            *properties,
-        ]
-        command: list[object] = [SPARK_HOME / "bin/spark-submit", "--master", self.master]
-        command += ["--properties-file", ROOT / "conf/cluster.conf"]
-        command += [part for setting in settings for part in ("--conf", setting)]
-        command += ["--py-files", self.folder / "spark-chase.zip", ROOT / "jobs/spark_chase_job.py"]
+        command = submit_command(self.master, HOST, self.folder / "spark-chase.zip", properties)
         return subprocess.Popen(
             list(map(str, [*command, *arguments])),
-            env=environment() | {"SPARK_CONF_DIR": str(ROOT / "conf")},
+            env=environment() | QUIET,
             stdout=subprocess.PIPE,
             text=True,
         )

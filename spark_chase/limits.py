@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, fields
 
 from spark_chase.errors import LimitError, Place, ProgramError
@@ -30,3 +34,21 @@ def limit_reached(limits: Limits, name: str, place: Place | None = None) -> Limi
         place=place,
         hint=f"raise it with --max-{name.replace('_', '-')}, or Limits({name}=...) in Python",
     )
+
+
+_RUNNING: ContextVar[tuple[Limits, float] | None] = ContextVar("the limits and the deadline", default=None)
+
+
+@contextmanager
+def clock_running(limits: Limits) -> Iterator[None]:
+    """An engine interrupts its own work. This is for the driver's, which calls `check_clock` as it reads."""
+    token = _RUNNING.set((limits, time.monotonic() + limits.seconds))
+    try:
+        yield
+    finally:
+        _RUNNING.reset(token)
+
+
+def check_clock() -> None:
+    if (running := _RUNNING.get()) and time.monotonic() >= running[1]:
+        raise limit_reached(running[0], "seconds")

@@ -15,17 +15,20 @@ from spark_chase.analysis.slips import warn_of_slips
 from spark_chase.analysis.termination import computing_cycles
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.egds.merging import MustMerge
+from spark_chase.chase.left_out import LeftOut, left_out
 from spark_chase.chase.matching.computed_values import MustRevise
 from spark_chase.chase.recovery.checkpoint import Checkpoint
-from spark_chase.errors import DataError, InconsistentError, LimitError
+from spark_chase.errors import DataError, InconsistentError, LimitError, warn
 from spark_chase.language.dlgp.printer import to_dlgp
 from spark_chase.language.expressions import NUMBER
 from spark_chase.language.loader import without_collections
 from spark_chase.language.ontology import Ontology
 from spark_chase.language.syntax import Body, Constraint, Program, Query, Rule
+from spark_chase.limits import clock_running
 from spark_chase.loading.catalog import Catalog, ReadAgain
 from spark_chase.loading.editions import EDITION, FIRST_EDITION, SECOND_EDITION
 from spark_chase.loading.fitting import Fitting
+from spark_chase.loading.gaps import Gaps
 from spark_chase.loading.mismatches import refuse_miscounted_atoms, warn_of_empty_predicates
 from spark_chase.planning.passes import Needed, needed_part, rewritten
 from spark_chase.planning.plan import Plan, make_plan
@@ -33,8 +36,11 @@ from spark_chase.planning.request import Request
 from spark_chase.relational.backend import EngineFactory, Setting
 from spark_chase.rewriting.aggregates.fusing import with_fused_sums
 from spark_chase.rewriting.lowering import lowered
+from spark_chase.rewriting.narrowing import narrowed
 from spark_chase.rewriting.relevance import needed_predicates
 from spark_chase.sources.source import Source
+
+MAX_WARNINGS = 20
 
 
 def _meaning(statement: Rule | Constraint | Query) -> tuple[Body, bool]:
@@ -50,21 +56,30 @@ class Run:
         self.setting = setting
         self.chase: Chase | None = None
         self.checkpoint: Checkpoint | None = None
+        self.left_out: list[LeftOut] | None = None
         self.seconds: dict[str, float] = {}
         self._given = sources
-        self._lower(revise_all=False)
         self._request = request
         self._edition = EDITION
+        self._lower(revise_all=False)
         self._finished = False
 
     def _lower(self, revise_all: bool) -> None:
         self.lowered, moved, self._tested = lowered(self.program, self._given.keys(), revise_all)
         self._sources = {moved.get(predicate, predicate): found for predicate, found in self._given.items()}
         self._revises_all = revise_all
+        whole = self._request.model or self._request.literal or self._edition < EDITION
+        self.lowered, self._narrowed = narrowed(self.lowered, set() if whole else self._sources.keys())
 
     def _open_catalog(self) -> Fitting:
         self.catalog = Catalog(
-            self.backend, self.setting, self.lowered, self._sources, self._request.model, self._edition
+            self.backend,
+            self.setting,
+            self.lowered,
+            self._sources,
+            self._request.model,
+            self._edition,
+            self._narrowed,
         )
         return Fitting(self.catalog, self.backend.engine)
 
@@ -72,6 +87,7 @@ class Run:
         """Without a chase: for each predicate with a table, the name and the kind of each column."""
         with engine_factory(self.setting) as self.backend:
             self._request = replace(self._request, model=True)
+            self._lower(revise_all=False)
             fitting = self._open_catalog()
             while True:
                 with suppress(ReadAgain), self.catalog.reading():
@@ -89,12 +105,13 @@ class Run:
                     raise DataError(f"cannot write to {folder}: {error.strerror or error}") from None
                 stack.callback(self._tidy)
             self.backend = stack.enter_context(engine_factory(setting))
+            stack.enter_context(clock_running(setting.limits))
             if folder:
                 self.checkpoint = Checkpoint(self.backend.engine, folder, self.program)
                 self._request = replace(self._request, merging=self.checkpoint.merging)
                 self._edition = self.checkpoint.edition
-                if self.checkpoint.revises_all:
-                    self._lower(revise_all=True)
+                if self.checkpoint.revises_all or self._edition < EDITION:
+                    self._lower(self.checkpoint.revises_all)
             chase = self._chase()
             try:
                 with self._timing("results"):
@@ -141,6 +158,7 @@ class Run:
                             setting.profile,
                         )
                         self.chase.run()
+                        self._count_left_out(self.chase)
                 return self.chase
             except MustMerge as found:
                 self._request, plan = replace(self._request, merging=self._request.merging | found.egds), None
@@ -156,6 +174,16 @@ class Run:
                 raise
             if self.checkpoint:
                 self.checkpoint.restart()
+
+    def _count_left_out(self, chase: Chase) -> None:
+        if not self._request.literal:
+            resumed = bool(self.checkpoint and self.checkpoint.resumed_after is not None)
+            gaps = Gaps(self.catalog, chase.instance.stored, self.backend, resumed)
+            self.left_out = left_out(chase, gaps, self.catalog.column_name)
+            for found in self.left_out[:MAX_WARNINGS]:
+                warn(str(found))
+            if more := len(self.left_out[MAX_WARNINGS:]):
+                warn(f"unknown values leave matches out in {more} more places, which the report lists")
 
     def _plan(self, fitting: Fitting) -> Plan:
         """Open the tables that the request needs, and then plan from their sizes."""

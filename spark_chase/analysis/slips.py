@@ -32,7 +32,7 @@ def is_typo_of(name: str, other: str) -> bool:
     [True, True, True, True, False, False, False]
     """
     name, other = sorted((name, other), key=len)
-    if name == other or len(other) < _SHORTEST_NAME or re.sub(r"\d", "", name) == re.sub(r"\d", "", other):
+    if name == other or len(other) < _SHORTEST_NAME or _stem(name) == _stem(other):
         return False
     if name.lower() == other.lower():
         return True
@@ -44,6 +44,15 @@ def is_typo_of(name: str, other: str) -> bool:
     if len(at) == 1:
         return 0 < at[0] < len(name) - 1 and name[at[0]].islower() and other[at[0]].islower()
     return len(at) == 2 and at[1] == at[0] + 1 and (name[at[0]], name[at[1]]) == (other[at[1]], other[at[0]])
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d", "", name)
+
+
+def _keys(name: str) -> list[str]:
+    """Two names that are one slip apart share one of these."""
+    return [name.lower(), *((name[:i] + name[i + 1 :]).lower() for i in range(len(name)))]
 
 
 def _warn_of_typos(statements: Iterable[Rule | Constraint | Query]) -> None:
@@ -59,8 +68,16 @@ def _warn_of_typos(statements: Iterable[Rule | Constraint | Query]) -> None:
             continue
         counts = Counter(w for w in re.findall(r"\w+", _NO_VARIABLES.sub(" ", origin.text)) if w in found)
         told: set[str] = set()
+        alike: dict[str, dict[str, list[str]]] = {}
+        for name in counts:
+            for key in _keys(name):
+                alike.setdefault(key, {}).setdefault(_stem(name), []).append(name)
         for name in (name for name, count in counts.items() if count == 1 and name not in told):
-            if near := next((other for other in counts if is_typo_of(name, other)), None):
+            stem = _stem(name)
+            others = (
+                o for key in _keys(name) for own, group in alike[key].items() if own != stem for o in group
+            )
+            if near := next((other for other in others if is_typo_of(name, other)), None):
                 told.add(near)
                 warn(f"{origin.place}: {name} occurs only once in this statement; did you mean {near}?")
 

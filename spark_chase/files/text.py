@@ -5,14 +5,16 @@ from __future__ import annotations
 import bz2
 import codecs
 import gzip
+import io
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, cast
+from typing import IO, Any
 
 from spark_chase.errors import DataError
 from spark_chase.files.locations import Location
+from spark_chase.limits import check_clock
 
 UTF8 = "utf-8-sig"
 GZIP_MAGIC = b"\x1f\x8b"
@@ -42,16 +44,28 @@ def packing_of(file: Location) -> str:
         return _packing(stream.read(10))
 
 
+class _Timed(io.RawIOBase):
+    """A stream that looks at the run's clock whenever it is read."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        check_clock()
+        return int(self._stream.readinto(buffer))
+
+
 @contextmanager
 def open_bytes(file: Location) -> Iterator[IO[bytes]]:
     """The content of a file, unpacked. Failures become `DataError`."""
     try:
         with file.open() as stream:
             packing = _packing(stream.peek(10)[:10])  # type: ignore[attr-defined]
-            if packing == "gz":
-                yield cast(IO[bytes], gzip.GzipFile(fileobj=stream))
-            else:
-                yield bz2.BZ2File(stream) if packing else stream
+            opened = {"gz": gzip.open, "bz2": bz2.open}[packing](stream) if packing else stream  # type: ignore[operator]
+            yield io.BufferedReader(_Timed(opened), 1 << 16)
     except (OSError, EOFError, zlib.error) as error:
         raise DataError(f"cannot read {file}: {getattr(error, 'strerror', None) or error}") from None
 

@@ -1,37 +1,175 @@
-"""The regular expressions of a program, in a form that means the same to Java and to RE2."""
+"""The regular expressions of a program, as trees. No engine reads the user's text, so none can read it otherwise."""
 
 from __future__ import annotations
 
 import re
 import warnings
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum
+from functools import lru_cache
+from itertools import accumulate
+
+from spark_chase.language.characters import Ranges, category, in_any_case, merged, of_codes, others
+
+MAX_COUNT = 1_000
+MAX_DEPTH = 100
+MAX_RANGES = 100_000
+"""In a pattern with its counted repeats written out. RE2 has room for the program of so many."""
 
 _TOKEN = re.compile(
-    r"\\[pP]\{\w+\}|\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?<?.|[*+?}]\+|\{\d+(?:,\d*)?\}\+?|.", re.DOTALL
+    r"\\[pP]\{\w+\}|\\x[0-9A-Fa-f]{2}|\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?<?.|[*+?]\+|\{[0-9]+(?:,[0-9]*)?\}\+?|.",
+    re.DOTALL,
 )
-_PORTABLE = {".": r"[^\n]", "$": r"\z", r"\Z": r"\z", "{": r"\{"}
-_ESCAPE = re.compile(r"\\([pP]\{[A-Z][a-z]?\}|[dDwWsSbBAzZtnrfx]|[^A-Za-z0-9])")
+_MEMBER = re.compile(r"\\[pP]\{\w+\}|\\x[0-9A-Fa-f]{2}|\\.|.", re.DOTALL)
+_ESCAPE = re.compile(r"\\([pP]\{[A-Z][a-z]?\}|[dDwWsStnrf]|x..|[^A-Za-z0-9])")
+_COUNTED = re.compile(r"\{([0-9]+)(,?)([0-9]*)\}")
+_REPEATS = {"*": (0, None), "+": (1, None), "?": (0, 1)}
+_CONTROLS = {"t": "\t", "n": "\n", "r": "\r", "f": "\f"}
+WORD = merged([(48, 57), (65, 90), (95, 95), (97, 122)])
+_CLASSES = {"d": ((48, 57),), "w": WORD, "s": of_codes(b" \t\n\f\r")}
 
 
-def portable(pattern: str) -> str:
-    r"""Raises `ValueError` for a pattern that is wrong, or that only one engine can run.
+class Anchor(Enum):
+    START = r"\A"
+    END = r"\z"
+    BOUNDARY = r"\b"
+    NO_BOUNDARY = r"\B"
 
-    >>> print(portable(r"(?i)^a.[.$]\d+$"))
-    (?i)^a[^\n][.$]\d+\z
+
+_ANCHORS = {"^": Anchor.START, "$": Anchor.END, r"\Z": Anchor.END} | {a.value: a for a in Anchor}
+
+
+@dataclass(frozen=True)
+class OneOf:
+    ranges: Ranges
+
+
+@dataclass(frozen=True)
+class Repeat:
+    item: Pattern
+    least: int
+    most: int | None
+
+
+@dataclass(frozen=True)
+class Choice:
+    sequences: tuple[tuple[Pattern, ...], ...]
+
+
+Pattern = Anchor | OneOf | Repeat | Choice
+
+
+def parts_of(pattern: Pattern) -> Iterator[Pattern]:
+    yield pattern
+    if isinstance(pattern, Repeat):
+        yield from parts_of(pattern.item)
+    elif isinstance(pattern, Choice):
+        yield from (part for sequence in pattern.sequences for item in sequence for part in parts_of(item))
+
+
+def _size(pattern: Pattern) -> int:
+    if isinstance(pattern, Repeat):
+        return _size(pattern.item) * (pattern.most or pattern.least + 1)
+    if isinstance(pattern, Choice):
+        return sum(sum(map(_size, sequence)) or 1 for sequence in pattern.sequences)
+    return len(pattern.ranges) or 1 if isinstance(pattern, OneOf) else 1
+
+
+@lru_cache(256)
+def parse_pattern(text: str) -> Pattern:
+    r"""Raises `ValueError` for a pattern that is wrong, or that cannot be matched in linear time.
+
+    >>> parse_pattern(r"(?i)^a\d+").sequences[0][1:]
+    (OneOf(ranges=((65, 65), (97, 97))), Repeat(item=OneOf(ranges=((48, 57),)), least=1, most=None))
     """
-    flags = "(?i)" * pattern.startswith("(?i)")
-    tokens = _TOKEN.findall(pattern[len(flags) :])
-    for token in tokens:
-        escapes = re.findall(r"\\[pP]\{\w+\}|\\.", token, re.DOTALL)
+    any_case = text.startswith("(?i)")
+    tokens = _TOKEN.findall(text.removeprefix("(?i)"))
+    _check(tokens)
+    pattern = _Parser(tokens, any_case).choice()
+    if _size(pattern) > MAX_RANGES:
+        raise ValueError("it is too large, once its counted repeats are written out")
+    # Or a search could start within the bytes of a character, and find no boundary there.
+    if Anchor.NO_BOUNDARY in parts_of(pattern):
+        return Choice(((Anchor.START, Repeat(OneOf(others([])), 0, None), pattern),))
+    return pattern
+
+
+def _check(tokens: list[str]) -> None:
+    for token in (token for token in tokens if token not in _ANCHORS):
+        escapes = [member for member in _MEMBER.findall(token) if member[0] == "\\"]
         nested = token[0] == "[" and re.search(r"\[|&&|^\^?\]", re.sub(r"\\.", "x", token[1:-1]))
-        odd = (token.startswith("(?") and token != "(?:") or (token[0] in "*+?{}" and token[1:].endswith("+"))
-        large = token[0] == "{" and any(int(count) > 1000 for count in re.findall(r"\d+", token))
+        odd = (token.startswith("(?") and token != "(?:") or (token[0] in "*+?{" and token[1:].endswith("+"))
+        large = token[0] == "{" and any(int(count) > MAX_COUNT for count in re.findall(r"\d+", token))
         if nested or odd or large or not all(map(_ESCAPE.fullmatch, escapes)):
             raise ValueError(f"{token} is not supported")
-    text = flags + "".join(_PORTABLE.get(token, token) for token in tokens)
+    if max(accumulate((token[0] == "(") - (token == ")") for token in tokens), default=0) > MAX_DEPTH:
+        raise ValueError(f"it nests more than {MAX_DEPTH} groups")
+    plain = "".join("^" if token in _ANCHORS else r"\{" if token == "{" else token for token in tokens)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            re.compile(re.sub(r"\\[pP]\{\w+\}|\\z|(\\.)", lambda m: m[1] or r"\w", text))
+            re.compile(re.sub(r"\\[pP]\{\w+\}|(\\.)", lambda found: found[1] or r"\w", plain))
     except re.error as error:
         raise ValueError(error.msg) from None
-    return text
+
+
+class _Parser:
+    """For tokens that have passed the check."""
+
+    def __init__(self, tokens: list[str], any_case: bool) -> None:
+        self._tokens = deque(tokens)
+        self._any_case = any_case
+
+    def choice(self) -> Choice:
+        sequences: list[list[Pattern]] = [[]]
+        repeated = False
+        while self._tokens and (token := self._tokens.popleft()) != ")":
+            counts, items = _counts(token), sequences[-1]
+            if token == "|":
+                sequences.append([])
+            elif not counts:
+                items.append(self.choice() if token[0] == "(" else _ANCHORS.get(token) or self._one_of(token))
+            elif not repeated:  # A lazy repeat matches the same texts.
+                items[-1] = Repeat(items[-1], *counts)
+            repeated = bool(counts)
+        return Choice(tuple(map(tuple, sequences)))
+
+    def _one_of(self, token: str) -> OneOf:
+        if token == ".":
+            return OneOf(others([(10, 10)]))
+        negated = token.startswith("[^")
+        members = deque(_MEMBER.findall(token[1 + negated : -1]) if token[0] == "[" else [token])
+        found: list[tuple[int, int]] = []
+        while members:
+            member = members.popleft()
+            if len(members) > 1 and members[0] == "-":
+                members.popleft()
+                found += self._cased(((_code(member), _code(members.popleft())),))
+            else:
+                found += self._member(member)
+        return OneOf(others(found) if negated else others(others(found)))
+
+    def _member(self, member: str) -> Ranges:
+        letter = member[1:2]
+        if letter.lower() not in ("p", *_CLASSES):
+            return self._cased(((_code(member),) * 2,))
+        if not (ranges := _CLASSES.get(letter.lower()) or category(member[3:-1])):
+            raise ValueError(f"{member} is no category of Unicode")
+        return others(self._cased(ranges)) if letter.isupper() else self._cased(ranges)
+
+    def _cased(self, ranges: Ranges) -> Ranges:
+        return in_any_case(ranges) if self._any_case else ranges
+
+
+def _counts(token: str) -> tuple[int, int | None] | None:
+    if found := _COUNTED.fullmatch(token):
+        return int(found[1]), int(found[3]) if found[3] else None if found[2] else int(found[1])
+    return _REPEATS.get(token)
+
+
+def _code(member: str) -> int:
+    if len(member) > 2:
+        return int(member[2:], 16)
+    return ord(_CONTROLS.get(member[1], member[1]) if len(member) == 2 else member)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 
+from spark_chase.analysis.usage import used_positions
 from spark_chase.errors import DataError, SparkChaseError, first_line
 from spark_chase.files.locations import locate
 from spark_chase.language.names import PredicateNames, local_name, shown_name
@@ -24,6 +25,7 @@ from spark_chase.planning.pushdown import Wanted
 from spark_chase.relational.backend import Backend, Setting
 from spark_chase.relational.rows import Part, Rows, union
 from spark_chase.relational.sql import columns
+from spark_chase.rewriting.narrowing import Narrowed
 from spark_chase.sources.columns import OtherArity, Target
 from spark_chase.sources.delimited.layout import Layout
 from spark_chase.sources.rdf.graph_files import datatype_of, rdf_files
@@ -48,7 +50,9 @@ class Catalog:
         sources: Mapping[str, Sequence[Source]],
         for_model: bool,
         edition: int,
+        narrowed: Mapping[str, Narrowed],
     ) -> None:
+        self._narrowed = narrowed
         self._engine = backend.engine
         self._reader = backend.reader
         self._program = program
@@ -144,23 +148,33 @@ class Catalog:
     def _open(self, predicate: str) -> None:
         self._engine.describe("open the tables")
         # A predicate with no argument is stored like a Boolean answer, in one column.
-        arity, place = (
-            self._program.arities[predicate] or 1,
-            self._program.first_use.get(shown_name(predicate)),
-        )
+        arity, place = self._written(predicate).arity or 1, self._program.first_use.get(shown_name(predicate))
+        kept = self._narrowed[predicate].kept if predicate in self._narrowed else None
         table = self._tables[predicate] = StoredTable(kept=self._tables.get(predicate, StoredTable()).kept)
         others = frozenset(
-            self._program.arities[p] for p in self._names.overloads(predicate.partition(OVERLOAD)[0])
+            self._written(p).arity for p in self._names.overloads(predicate.partition(OVERLOAD)[0])
         )
-        misfits = []
+        misfits, uses = [], partial(self._uses, predicate)
         for source in self.sources[predicate]:
             words = self._words if source.header is None else frozenset()
             try:
-                self._source_reader.add(table, source, Target(predicate, arity, place, words, others))
+                target = Target(predicate, arity, place, words, others, uses, self._model, kept)
+                self._source_reader.add(table, source, target)
             except OtherArity as error:
                 misfits.append(error)
         if len(misfits) == len(self.sources[predicate]):
             self.misfits[predicate] = misfits[0]
+
+    def _written(self, predicate: str) -> Narrowed:
+        arity = self._program.arities[predicate]
+        return self._narrowed.get(predicate) or Narrowed(arity, tuple(range(arity)))
+
+    def _uses(self, predicate: str, index: int) -> bool:
+        return (predicate, index) in self._used or not self._program.arities[predicate]
+
+    @cached_property
+    def _used(self) -> set[Position]:
+        return used_positions(self._program)
 
     @cached_property
     def _words(self) -> frozenset[str]:
@@ -199,15 +213,20 @@ class Catalog:
         )  # A reading has changed its values.
         return stated or " or ".join(map(str, self.sources_of(predicate))) or written or predicate
 
+    def stated(self, predicate: str) -> Iterable[tuple[str, ...]]:
+        """The program's own facts."""
+        return self._facts.get(predicate, ())
+
     def sources_of(self, predicate: str) -> list[Source]:
         shared = self.sources[TRIPLES] if self._tables.get(predicate, StoredTable()).kept else []
         return [*self.sources.get(predicate, ()), *shared]
 
     def column_name(self, predicate: str, index: int) -> str:
-        names = self._tables[predicate].names
         if predicate not in self.sources:
             return f"argument {index + 1} of {predicate}"
-        return f"the column {names[index] if names else index + 1} of {self.sources[predicate][-1]}"
+        names = self._tables[predicate].names
+        name = names[index] if names else self._written(predicate).kept[index] + 1
+        return f"the column {name} of {self.sources[predicate][-1]}"
 
     def table(self, predicate: str) -> StoredTable:
         return self._tables[predicate]

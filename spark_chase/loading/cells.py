@@ -9,10 +9,14 @@ from spark_chase.loading.casts import cast_sql
 from spark_chase.loading.cleaning import cleaned_sql
 from spark_chase.relational.backend import Reader
 from spark_chase.relational.rows import Rows
-from spark_chase.relational.sql import columns, digest_sql, encode_sql, one_of_sql, text_sql
+from spark_chase.relational.sql import any_sql, columns, digest_sql, encode_sql, one_of_sql, text_sql
 from spark_chase.sources.readings import Reading
 from spark_chase.values.encoding import MOVABLE, NULL, STORED, UNKNOWN, encode, unknown
 
+NARROW = 4
+"""With more columns, the digest of a row gets a step of its own, so that the plan grows only linearly."""
+WIDE = 200
+"""The same for the driver. Checkpoints of earlier releases have the names of narrower rows."""
 MARKED = f"{NULL}r"
 """Starts a written null that carries the mark of the run that made it."""
 
@@ -31,6 +35,12 @@ class Spelling:
     """The type that each column has, the type that it is to get, and who asks for that."""
     readings: tuple[Reading | None, ...] = ()
     """How each column is written, where a setting says so and it is to be cast."""
+    unused: frozenset[int] = frozenset()
+    """The columns whose unknown values need not be told apart."""
+
+    @property
+    def is_plain(self) -> bool:
+        return self == Spelling(unused=self.unused)
 
     def values(self, cells: Rows, reader: Reader) -> Rows:
         """An unknown value is named after its table, column and row. Equal rows share it, which changes no answer."""
@@ -47,9 +57,13 @@ class Spelling:
                 ]
             )
         row = digest_sql(["cast(p as string)", *(f"if({c} is null, '?', concat('=', {c}))" for c in names)])
+        if len(names) > NARROW:
+            lacks = any_sql([f"{c} is null" for i, c in enumerate(names) if i not in self.unused])
+            cells, row = cells.select([*names, f"if({lacks}, {row}, '')"]), f"c{len(names)}"
         known = map(self._stored_sql if self.model else encode_sql, names)
+        start = reader.noticing_sql(UNKNOWN)
         return cells.select(
-            [f"if(c{i} is null, concat('{UNKNOWN}{i}-', {row}), {value})" for i, value in enumerate(known)]
+            [f"if(c{i} is null, concat({start}, '{i}-', {row}), {value})" for i, value in enumerate(known)]
         )
 
     @property
@@ -72,9 +86,13 @@ class Spelling:
     def values_of(self, cells: Sequence[str | None], table: str) -> tuple[str, ...]:
         if self.missing:
             cells = [None if cell in self.missing else cell for cell in cells]
+        row: list[str | None] = []
+        if None in cells:
+            row = [other or "" if other != "" else None for other in cells]
+            row = row if len(row) <= WIDE else [unknown(*row)]
         return tuple(
             [
-                unknown(table, i, *(other or "" if other != "" else None for other in cells))
+                unknown(table, i, *row)
                 if cell is None
                 else self._stored(cell)
                 if self.model

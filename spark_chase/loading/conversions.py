@@ -14,6 +14,10 @@ from spark_chase.sources.listing import DataFile
 _CONVERTED = ("time", "float16", "decimal", "interval")
 
 
+def can_convert(column: Column) -> bool:
+    return (column.kind or "").startswith(_CONVERTED)
+
+
 def with_readable_types(
     reader: Reader,
     frame: Frame,
@@ -23,7 +27,7 @@ def with_readable_types(
 ) -> Frame | None:
     """A frame of only the chosen columns, with a file for each of these. `None` if the given one will do."""
     used, first = [frame.columns[index] for index in chosen], files[0].location
-    lacking = [c for c in used if (c.kind or "").startswith(_CONVERTED) and not reader.reads_from_parquet(c)]
+    lacking = [c for c in used if can_convert(c) and not reader.reads_from_parquet(c)]
     if lacking and not find_spec("pyarrow"):
         raise DataError(
             f"the column {lacking[0].name} of {first} has the type {(lacking[0].kind or '').upper()}, "

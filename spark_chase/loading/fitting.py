@@ -16,6 +16,7 @@ from spark_chase.loading.catalog import Catalog
 from spark_chase.loading.column_cells import ColumnCells, written_cells
 from spark_chase.loading.column_readings import ColumnReadings, read_constant, readable_as
 from spark_chase.loading.near_misses import NearMisses, meetings
+from spark_chase.loading.normal_forms import NormalForms
 from spark_chase.relational.engine import Engine
 from spark_chase.rewriting.by_value import with_equality_by_value
 from spark_chase.rewriting.operand_kinds import with_operand_kinds
@@ -48,6 +49,8 @@ class Fitting:
         self._quantities = quantity_positions(program)
         if self._cells is None:
             self._cells = self._read(program, needed)
+            if not all_columns:
+                NormalForms(program, self._catalog, self._engine, needed).warn()
         if not (self._readings or any(map(any, self._types.values()))):
             return program
         self._flow = TypeFlow(

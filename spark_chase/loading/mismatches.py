@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Set
+from unicodedata import normalize
 
 from spark_chase.errors import DataError, warn
 from spark_chase.language.names import suggestion
@@ -39,7 +40,12 @@ def warn_of_empty_predicates(program: Program, used: Program, stored: Set[str]) 
     others = {p: None for s in used.statements_with_bodies() for p in s.body.predicates if p not in defined}
     rest = [predicate for predicate in others if predicate not in asked]
     for predicate in [*asked, *rest[:MAX_LISTED]]:
-        near = suggestion(predicate, defined)
+        twin = normalize("NFC", predicate) in {
+            normalize("NFC", name) for name in defined if not name.isascii()
+        }
+        near = (
+            "another name differs only in Unicode normalisation" if twin else suggestion(predicate, defined)
+        )
         place = program.first_use.get(predicate)
         warn(
             f"{place}: {predicate} has neither facts nor rules, so it is empty"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import json
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,20 +11,20 @@ from dataclasses import dataclass, replace
 
 from spark_chase.errors import DataError, SparkChaseError, first_line, warn
 from spark_chase.files.locations import Location, locate
-from spark_chase.files.text import UTF8, encoding_of, packing_of, read_bytes
-from spark_chase.loading.cells import Spelling
-from spark_chase.loading.conversions import with_readable_types
-from spark_chase.loading.editions import FIRST_EDITION
+from spark_chase.loading.cells import NARROW, Spelling
+from spark_chase.loading.conversions import can_convert, with_readable_types
+from spark_chase.loading.editions import EDITION, FIRST_EDITION
+from spark_chase.loading.json_tables import JsonFiles
+from spark_chase.loading.staging import SLOW_BYTES, staged, warn_of_the_driver
 from spark_chase.loading.stored_table import DelimitedPiece, FramePiece, Slots, StoredTable
 from spark_chase.relational.backend import Backend, Frame, Setting
 from spark_chase.relational.sql import columns
-from spark_chase.sources.columns import Column, Target, is_model
+from spark_chase.sources.columns import Column, Target, comparable, is_model
 from spark_chase.sources.delimited.layout import Layout, read_layout
-from spark_chase.sources.delimited.records import lines_of
-from spark_chase.sources.jsonlines import key_order
+from spark_chase.sources.jsonlines.cells import MIXED
 from spark_chase.sources.listing import DataFile, data_files, format_of, is_delta
 from spark_chase.sources.parquet.footer import read_footer
-from spark_chase.sources.picking import pick_columns, pick_delimited
+from spark_chase.sources.picking import Picks, pick_columns, pick_delimited
 from spark_chase.sources.reader_options import filtered, require_fitting_keys, with_options
 from spark_chase.sources.readings import readings_of
 from spark_chase.sources.reports import Reports
@@ -37,9 +36,6 @@ INLINE_FILE_BYTES = 256 << 10
 INLINE_TOTAL_BYTES = 8 << 20
 COUNTED_BYTES = 16 << 20
 """From this size on, a columnar file is counted and read in place, and not cached."""
-SLOW_BYTES = 32 << 20
-"""From this size on, the user hears that a file goes through the driver."""
-_ADVICE = "save it as Parquet, or as plain UTF-8 with one line per row"
 _OTHER_FILE_FORMATS = ("avro", "xml", "text")
 
 
@@ -105,6 +101,8 @@ class SourceReader:
             self._add_delimited(opened, files, format)
         elif files and format == "parquet":
             self._add_parquet(opened, files, names)
+        elif files and format == "json":
+            self._add_json(opened, files)
         elif files:
             self._add_others(opened, files, format or "")
 
@@ -118,12 +116,12 @@ class SourceReader:
                 model=True, mark=None if self._edition == FIRST_EDITION else self._reports.mark(file)
             )
         if source.types:
-            if len(source.types) != len(kinds):
+            if len(source.types) != (count := opened.target.arity):
                 raise DataError(
-                    f"the types of {source} must be one plain SQL type for each of its {len(kinds)} columns"
+                    f"the types of {source} must be one plain SQL type for each of its {count} columns"
                 )
-            wanted = [named_type(kind, source) for kind in source.types]
-            wishes = [f"{written} in {source}" for written in source.types]
+            wanted = [named_type(kind, source) for kind in opened.target.among_kept(source.types)]
+            wishes = [f"{written} in {source}" for written in opened.target.among_kept(source.types)]
             numbers, dates = readings_of(source)
             stated = [
                 numbers if is_number(k) else dates if k in ("date", *TIMESTAMPS) else () for k in wanted
@@ -136,6 +134,9 @@ class SourceReader:
                 wanted,
             )
         opened.table.types.append(kinds)
+        if len(kinds) > NARROW and self._edition == EDITION and not opened.target.all_wanted:
+            unused = frozenset(i for i in range(len(kinds)) if not opened.target.uses(i))
+            spelling = replace(spelling, unused=unused)
         return spelling
 
     def _add_delimited(self, opened: _Opened, files: Sequence[DataFile], format: str) -> None:
@@ -149,7 +150,7 @@ class SourceReader:
             self._add_inferred(opened, picked)
             return
         for file, layout, slots in picked:
-            unpacked = file.size * (10 if file.location.name.lower().endswith((".gz", ".bz2")) else 1)
+            unpacked = _unpacked(file)
             inline = unpacked <= min(INLINE_FILE_BYTES, self._room) and not source.types
             rows = [*_cells(layout, slots)] if inline else None
             if rows == []:
@@ -175,28 +176,25 @@ class SourceReader:
         return self._scratch() / f"{uuid.uuid4().hex}.{extension}"
 
     def _staged(self, rows: Iterable[Sequence[str | None]], width: int, spelling: Spelling) -> FramePiece:
-        """Stream rows from the driver into JSON Lines, which an engine can split."""
-        names, staged = columns(width), self.new_file("json")
-        with staged.create() as stream:
-            for row in rows:
-                stream.write(json.dumps(dict(zip(names, row))).encode() + b"\n")
-        frame = self._reader.files("json", [staged], [Column(name) for name in names], {})
+        frame = staged(self._reader, self.new_file, [rows], width)
         return FramePiece(frame, range(width), [tuple(range(width))], spelling, None)
 
     def _add_inferred(self, opened: _Opened, picked: Sequence[tuple[DataFile, Layout, Slots]]) -> None:
         """Spark infers the types, from a clean copy of what our reader has checked."""
-        staged, missing = self.new_file("csv"), opened.source.missing
-        with io.TextIOWrapper(staged.create(), "utf-8", newline="") as stream:
+        copy, missing = self.new_file("csv"), opened.source.missing
+        with io.TextIOWrapper(copy.create(), "utf-8", newline="") as stream:
             writer = csv.writer(stream, lineterminator="\n")
-            writer.writerow(columns(opened.target.arity))
+            writer.writerow(columns(opened.target.width))
             for file, layout, slots in picked:
                 if file.size >= SLOW_BYTES:
                     warn_of_the_driver(file.location, "of inferSchema, which types can replace")
                 writer.writerows([None if c in missing else c for c in row] for row in _cells(layout, slots))
         options = {**opened.options, "header": "true", "escape": '"', "multiLine": "true"}
-        frame = self._reader.files("csv", [staged], None, options)
-        opened = replace(opened, source=replace(opened.source, columns=None))
-        self._add_frames(opened, [(frame, [])], columns(opened.target.arity))
+        frame = self._reader.files("csv", [copy], None, options)
+        types = opened.source.types and opened.target.among_kept(opened.source.types)
+        target = replace(opened.target, arity=opened.target.width, kept=None)
+        opened = replace(opened, source=replace(opened.source, columns=None, types=types), target=target)
+        self._add_frames(opened, [(frame, [])], columns(target.arity))
 
     def _add_parquet(
         self, opened: _Opened, files: Sequence[DataFile], names: Mapping[str, str | None] | None
@@ -216,40 +214,41 @@ class SourceReader:
             frames.append((frame, [file for file, _ in members]))
         own: list[str] = []
         for schema in groups:
-            seen = {name.lower() for name in own}
-            own += [column.name for column in schema if column.name.lower() not in seen]
+            seen = {comparable(name) for name in own}
+            own += [column.name for column in schema if comparable(column.name) not in seen]
         self._add_frames(opened, frames, own, names, parquet=True)
 
+    def _add_json(self, opened: _Opened, files: Sequence[DataFile]) -> None:
+        locations, source = [file.location for file in files], opened.source
+        found = JsonFiles(self._reader, self.new_file, locations, source.encoding, opened.options)
+        frame = found.frame(small=sum(map(_unpacked, files)) <= INLINE_FILE_BYTES)
+        if mixed := {column.name for column in frame.columns if column.kind == MIXED}:
+            picked = pick_columns(found.names(frame), files, source, opened.target).names
+            if used := [name for i, name in enumerate(picked) if name in mixed and opened.target.uses(i)]:
+                frame = found.on_the_driver(f"its column {used[0]} has {MIXED}")
+        if frame.columns:
+            self._add_frames(opened, [(frame, files)], found.names(frame))
+
     def _add_others(self, opened: _Opened, files: Sequence[DataFile], format: str) -> None:
-        options, locations, keys = dict(opened.options), [file.location for file in files], None
-        if format == "json":
-            encoding = options.pop("encoding", None) or opened.source.encoding
-            keys = key_order.key_order(locations[0], encoding_of(locations[0], encoding), strict=not options)
-            locations = [self._as_plain_utf8(file, encoding) for file in locations]
-        try:
-            frame = self._reader.files(format, locations, None, options)
-        except Exception:
-            for file in files if format == "json" and not options else ():  # The driver can name the line.
-                sum(1 for _ in key_order.keys_by_line(file.location, encoding_of(file.location, encoding)))
-            raise
-        order = range(len(frame.columns)) if keys is None else key_order.in_key_order(frame.columns, keys)
+        frame = self._reader.files(format, [file.location for file in files], None, opened.options)
         if format == "orc" and sum(file.size for file in files) >= COUNTED_BYTES:
             counted = frame.rows([0], [], None).grouped(0, ["cast(count(*) as string)"])
             frame.size = sum(int(count) for _, (count,) in self._engine.collect(counted))
         if frame.columns:
-            self._add_frames(opened, [(frame, files)], [frame.columns[i].name for i in order])
+            self._add_frames(opened, [(frame, files)], [column.name for column in frame.columns])
 
-    def _as_plain_utf8(self, file: Location, fallback: str | None) -> Location:
-        encoding = encoding_of(file, fallback)
-        packed_right = packing_of(file) == ("gz" if file.name.endswith(".gz") else "")
-        if encoding == UTF8 and packed_right and read_bytes(file, 3) != b"\xef\xbb\xbf":
-            return file
-        if file.size >= SLOW_BYTES:
-            warn_of_the_driver(file, "of its encoding or packing")
-        staged = self.new_file("json")
-        with staged.create() as stream:
-            stream.writelines(line.encode() for line in lines_of(file, encoding))
-        return staged
+    def _unread(self, opened: _Opened, frame: Frame, picks: Picks, parquet: bool) -> set[int]:
+        """The arguments that no statement uses, and that could be refused. They become unknown values."""
+        reader, target = self._reader, opened.target
+        lacking = {column.name for column in frame.columns if reader.text_sql("c0", column) is None}
+        if parquet and not target.all_wanted:  # Nor is a file converted for their sake.
+            lacking.update(c.name for c in frame.columns if c.int96 or not reader.reads_from_parquet(c))
+        elif parquet:
+            lacking -= {column.name for column in frame.columns if can_convert(column)}
+        found = {i: name for i, name in enumerate(picks.names) if name in lacking and not target.uses(i)}
+        for name in found.values() if target.all_wanted else ():
+            warn(f"the column {name} of {opened.source} has no text form, so its values are taken as unknown")
+        return set(found)
 
     def _add_frames(
         self,
@@ -270,7 +269,8 @@ class SourceReader:
         )
         model, opened.table.names = is_model(picks.names, source), picks.names
         for frame, files in frames:
-            chosen, slots = picks.within([column.name for column in frame.columns], files)
+            own_names = [column.name for column in frame.columns]
+            chosen, slots = picks.within(own_names, files, self._unread(opened, frame, picks, parquet))
             if parquet and (
                 converted := with_readable_types(self._reader, frame, chosen, files, self.new_file)
             ):
@@ -291,11 +291,11 @@ class SourceReader:
             opened.table.frames.append(FramePiece(frame, chosen, slots, spelling, frame.size))
 
 
+def _unpacked(file: DataFile) -> int:
+    return file.size * (10 if file.location.name.lower().endswith((".gz", ".bz2")) else 1)
+
+
 def _cells(layout: Layout, slots: Slots) -> Iterator[Sequence[str | None]]:
     if slots == tuple(range(len(slots))):
         return layout.rows()
     return ([row[s] if isinstance(s, int) else s or None for s in slots] for row in layout.rows())
-
-
-def warn_of_the_driver(file: Location, reason: str, advice: str = _ADVICE) -> None:
-    warn(f"{file} is read row by row on the driver, which is slow, because {reason}; to avoid that, {advice}")

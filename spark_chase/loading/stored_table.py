@@ -50,7 +50,7 @@ class FramePiece:
         numbers = numbered(self.slots, tag)
         rows = self.frame.rows([numbers[slots] for slots in self.slots], self.chosen, self.size)
         tests = [self._native_test(self.slots[0][i], texts) for i, texts in wanted.items()]
-        if tests and all(tests) and self.spelling == Spelling():
+        if tests and all(tests) and self.spelling.is_plain:
             rows = rows.where(" or ".join(filter(None, tests)))
         texts = [
             reader.text_sql(f"c{i}", self.frame.columns[index]) or "" for i, index in enumerate(self.chosen)
@@ -126,6 +126,11 @@ class StoredTable:
     read_once: bool = False
     exact_types: bool = True
     """False if a value may not fit its column's type, as with nanoseconds."""
+
+    @property
+    def is_plain_text(self) -> bool:
+        """Whether the engine reads only delimited files for it, in which only an empty cell is unknown."""
+        return not self.frames and all(is_plain(p.slots) and p.spelling.is_plain for p in self.delimited)
 
     @property
     def size(self) -> int | None:

@@ -79,6 +79,14 @@ class Reader(ABC):
         """The files that a scan would misread without failing."""
         return []
 
+    def noticing_sql(self, start: str) -> str:
+        """The start of an unknown value's name. An engine may take note whenever a scan needs it."""
+        return f"'{start}'"
+
+    @abstractmethod
+    def may_have_met_unknown(self, layouts: Sequence[Layout] | None) -> bool:
+        """False only if no scan has found an empty cell in these files, or with `None` in any table."""
+
     @abstractmethod
     def files(
         self,

@@ -9,9 +9,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from spark_chase.language.constants import AMOUNT_FORM, DATE_FORM, NUMBER_FORM, TIME_FORM
-from spark_chase.values.encoding import MOVABLE, NULL
+from spark_chase.values.encoding import MOVABLE, NULL, UNKNOWN
 
 PAD = "''"
+_GROUP = 32
 _ESCAPED = r"\A\\*(_:|\z)"
 NUMBER = rf"\A{NUMBER_FORM}\z"
 AMOUNT = rf"\A{AMOUNT_FORM}\z"
@@ -31,6 +32,13 @@ def text_sql(text: str) -> str:
 def one_of_sql(value: str, texts: Iterable[str]) -> str:
     listed = ", ".join(map(text_sql, sorted(texts)))
     return f"{value} in ({listed})" if listed else "false"
+
+
+def any_sql(tests: Sequence[str]) -> str:
+    """Nested in groups, since each engine limits the depth of an expression."""
+    while len(tests) > _GROUP:
+        tests = [f"({' or '.join(tests[start : start + _GROUP])})" for start in range(0, len(tests), _GROUP)]
+    return f"({' or '.join(tests) or 'false'})"
 
 
 def matches_sql(text: str, pattern: str) -> str:
@@ -53,6 +61,10 @@ _BACKSLASH = text_sql("\\")
 
 def is_null_sql(value: str) -> str:
     return f"startswith({value}, '{NULL}')"
+
+
+def is_unknown_sql(value: str) -> str:
+    return f"startswith({value}, '{UNKNOWN}')"
 
 
 def encode_sql(text: str) -> str:
@@ -80,5 +92,6 @@ def number_sql(order: Sequence[str]) -> str:
 
 
 def preference_sql(value: str) -> str:
-    """A sort key that puts constants first and unfrozen nulls last. `substr(key, 2)` is the value."""
-    return f"concat(if({is_null_sql(value)}, if(startswith({value}, '{MOVABLE}'), '2', '1'), '0'), {value})"
+    """A sort key: constants, unknown values, frozen nulls, other nulls. `substr(key, 2)` is the value."""
+    null = f"if(startswith({value}, '{MOVABLE}'), '3', if({is_unknown_sql(value)}, '1', '2'))"
+    return f"concat(if({is_null_sql(value)}, {null}, '0'), {value})"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence, Set
 from urllib.parse import quote
 
@@ -11,12 +10,20 @@ from spark_chase.errors import warn
 from spark_chase.files.locations import Location
 from spark_chase.language.ontology import LINK, OTHER_LINKS, OTHER_VALUES
 from spark_chase.language.rdf.datatypes import DATATYPES
-from spark_chase.language.rdf.vocabulary import BLANK, LANGUAGE_TAG, RDFS, SAME_AS, STRING, TAGGED, TYPE, XSD
+from spark_chase.language.rdf.iri_syntax import IRI, LONE_PERCENT, is_iri
+from spark_chase.language.rdf.vocabulary import BLANK, RDFS, SAME_AS, STRING, TAGGED, TYPE, XSD
 from spark_chase.language.syntax import OVERLOAD
 from spark_chase.loading.cells import written_sql
-from spark_chase.loading.rdf.ntriples import ABSOLUTE
 from spark_chase.relational.entries import Entry
-from spark_chase.relational.sql import decode_sql, digest_sql, is_null_sql, matches_sql, part_sql, text_sql
+from spark_chase.relational.sql import (
+    decode_sql,
+    digest_sql,
+    is_form_sql,
+    is_null_sql,
+    matches_sql,
+    part_sql,
+    text_sql,
+)
 from spark_chase.rewriting.equal_names import SAME
 from spark_chase.run import Run
 from spark_chase.values.encoding import encode
@@ -33,13 +40,23 @@ _FORMS = {XSD + name: form for name, form in (("decimal", _DECIMAL), ("double", 
 _FORMS |= {XSD + "boolean": "true|false|0|1", XSD + "date": _DAY + "[Z+0-9:-]*"}
 _FORMS |= dict.fromkeys([XSD + "dateTime", XSD + "dateTimeStamp"], _DAY + "[T ][0-9:.Z+-]+")
 _FORMS = {name: _INTEGER for name, values in DATATYPES.items() if values.integral} | _FORMS
+_WELL_FORMED_TAG = (
+    "[a-z]{2,3}(?:-[a-z]{3}){0,3}(?:-[a-z]{4})?(?:-[a-z]{2}|-[0-9]{3})?(?:-[a-z0-9]{5,8}|-[0-9][a-z0-9]{3}){0,9}"
+    "(?:-[0-9a-wyz](?:-[a-z0-9]{2,8}){1,9}){0,9}(?:-x(?:-[a-z0-9]{1,8}){1,9})?"
+)
+"""By BCP 47. Any other end of a text stays a part of it."""
 _PLAIN = (LINK, STRING, TAGGED, RDFS + "Literal")
 _UNKNOWN = frozenset([XSD + "integer", XSD + "decimal", "a subject"])
 
 
 def _iri(name: str) -> str:
     name = name.partition(OVERLOAD)[0]
-    return name if re.match(ABSOLUTE.replace(r"\z", r"\Z"), name) else NAMESPACE + quote(name, safe="")
+    return name if is_iri(name) else NAMESPACE + quote(name, safe="")
+
+
+def _is_iri_sql(value: str) -> str:
+    lone = matches_sql(f"{value} || ' '", LONE_PERCENT)
+    return f"({is_form_sql(value, IRI)} and not (contains({value}, '%') and {lone}))"
 
 
 def _resource_sql(value: str, mark: str) -> str:
@@ -48,7 +65,7 @@ def _resource_sql(value: str, mark: str) -> str:
     return (
         f"case when {is_null_sql(value)} or startswith({text}, '{BLANK}') "
         f"then '_:b' || {digest_sql([written_sql(value, mark)])} "
-        f"when {matches_sql(value, ABSOLUTE)} then '<' || {value} || '>' else '<{NAMESPACE}' || {quoted} || '>' end"
+        f"when {_is_iri_sql(value)} then '<' || {value} || '>' else '<{NAMESPACE}' || {quoted} || '>' end"
     )
 
 
@@ -63,14 +80,14 @@ def _object_sql(value: str, resource: str, is_subject: str, kinds: Set[str]) -> 
         return resource
     text = decode_sql(value)
     linking = [is_null_sql(value), f"startswith({text}, '{BLANK}')", *[is_subject] * (kinds == _UNKNOWN)]
-    linking += [matches_sql(value, ABSOLUTE)] * (LINK in kinds or kinds == _UNKNOWN)
+    linking += [_is_iri_sql(value)] * (LINK in kinds or kinds == _UNKNOWN)
     cases = [(" or ".join(linking), resource)]
     for kind in (kind for kind in _FORMS if kind in kinds):
         lexical = f"replace({text}, ' ', 'T')" if "dateTime" in kind else text
         typed = f"{_quoted_sql(lexical)} || {text_sql(f'^^<{kind}>')}"
         cases.append((matches_sql(text, rf"\A(?:{_FORMS[kind]})\z"), typed))
     if TAGGED in kinds or not kinds & {STRING, *_FORMS}:
-        split = rf"(?s)\A(.*)(@{LANGUAGE_TAG})\z"
+        split = rf"(?s)\A(.*)(@{_WELL_FORMED_TAG})\z"
         cases.append(
             (matches_sql(text, split), f"{_quoted_sql(part_sql(text, split))} || {part_sql(text, split, 2)}")
         )

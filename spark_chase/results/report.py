@@ -45,6 +45,18 @@ def report_of(run: Run | None) -> dict[str, Any]:
         report["profile"] = profile_entries(chase.profile)
     if state.phase < len(plan.phases):
         return report
+    if run.left_out is not None:
+        report["left_out_unknown"] = [
+            {
+                "query": query,
+                "place": str(found.origin.place),
+                "variable": found.variable,
+                "columns": list(found.columns),
+                "count": found.count,
+            }
+            for found in run.left_out
+            for query in [*found.queries] or (None,)
+        ]
     goals = [goal for goal in plan.goals if not goal.negation]
     violations = {
         g.statement.name: instance.size(g.name) for g in goals if isinstance(g.statement, Constraint)

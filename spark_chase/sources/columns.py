@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from spark_chase.errors import DataError, Place
 from spark_chase.language.names import shown_name, suggestion
 
+_Item = TypeVar("_Item")
 MODEL_VERSION = 1
 _MODEL_COLUMN = re.compile(r"term\d+__v(\d+)")
 
@@ -24,6 +27,19 @@ class Target:
     """The names that the program uses for the predicate and its arguments, in lower case."""
     other_arities: frozenset[int] = frozenset()
     """Those of the other predicates with this name."""
+    uses: Callable[[int], bool] = lambda _: True
+    """Whether any statement depends on the values of an argument."""
+    all_wanted: bool = False
+    """Whether the run shows all arguments, used or not, as a model does."""
+    kept: tuple[int, ...] | None = None
+    """Set if only these arguments are read. `uses` then counts among them."""
+
+    @property
+    def width(self) -> int:
+        return self.arity if self.kept is None else len(self.kept)
+
+    def among_kept(self, items: Sequence[_Item]) -> tuple[_Item, ...]:
+        return tuple(items if self.kept is None else (items[index] for index in self.kept))
 
 
 class OtherArity(DataError):
@@ -45,6 +61,11 @@ class Column:
     """Whether a timestamp may have nanoseconds that the engines would drop."""
     overflows: bool = False
     """Whether a value may be too large for the type that stands for its own."""
+
+
+def comparable(name: str) -> str:
+    """A column's name, whatever its case and the encoding of its accents."""
+    return unicodedata.normalize("NFC", name).lower()
 
 
 def model_columns(arity: int) -> tuple[str, ...]:
@@ -81,8 +102,8 @@ def choose_columns(
             else f"it starts with: {' | '.join(names)[:200]}",
         )
     if wanted is None:
-        return tuple(range(count))
-    return tuple(_index(column, names, source, named) for column in wanted)
+        return target.among_kept(range(count))
+    return tuple(_index(column, names, source, named) for column in target.among_kept(wanted))
 
 
 def _index(column: str | int, names: Sequence[str], source: object, named: bool) -> int:
@@ -97,7 +118,7 @@ def _index(column: str | int, names: Sequence[str], source: object, named: bool)
             f"{source} has no header to find the column {column} in", hint="choose columns by number"
         )
     found = [i for i, name in enumerate(names) if name == column]
-    found = found or [i for i, name in enumerate(names) if name.lower() == column.lower()]
+    found = found or [i for i, name in enumerate(names) if comparable(name) == comparable(column)]
     if len(found) != 1:
         raise DataError(
             f"{source} has {len(found) or 'no'} column{'s' * bool(found)} named {column}",

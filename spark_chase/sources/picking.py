@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 from spark_chase.errors import DataError, warn
-from spark_chase.sources.columns import Target, choose_columns
+from spark_chase.sources.columns import Target, choose_columns, comparable
 from spark_chase.sources.delimited.layout import Layout
 from spark_chase.sources.listing import DataFile
 from spark_chase.sources.source import Source
@@ -29,15 +29,24 @@ class Picks:
         every = [*self.own, *self.keys]
         return [every[index] for index in self.indices]
 
-    def within(self, names: Sequence[str], files: Sequence[DataFile]) -> tuple[tuple[int, ...], list[_Slots]]:
-        """For files with these columns: those to read, and where each file's arguments come from."""
+    def within(
+        self, names: Sequence[str], files: Sequence[DataFile], unread: Container[int] = ()
+    ) -> tuple[tuple[int, ...], list[_Slots]]:
+        """For files with these columns: those to read, and where each file's arguments come from.
+
+        The arguments `unread` get no column.
+        """
         places = {i: _place(self.own, i, names) for i in self.indices if i < len(self.own)}
-        chosen = tuple(dict.fromkeys(place for place in places.values() if place is not None))
+        needed = {index for argument, index in enumerate(self.indices) if argument not in unread}
+        places |= dict.fromkeys(places.keys() - needed)
+        chosen = {
+            place: n for n, place in enumerate(dict.fromkeys(p for p in places.values() if p is not None))
+        }
 
         def slot(index: int, file: DataFile | None) -> int | str:
             if index in places:
                 place = places[index]
-                return "" if place is None else chosen.index(place)
+                return "" if place is None else chosen[place]
             key = self.keys[index - len(self.own)]
             if file is None or key not in file.partition:
                 raise DataError(
@@ -48,16 +57,16 @@ class Picks:
 
         partitioned = len(places) < len(set(self.indices))
         every: Sequence[DataFile | None] = files if partitioned else [None]
-        return chosen, [tuple(slot(index, file) for index in self.indices) for file in every]
+        return tuple(chosen), [tuple(slot(index, file) for index in self.indices) for file in every]
 
 
 def _place(own: Sequence[str], index: int, names: Sequence[str]) -> int | None:
     if index < len(names) and names[index] == own[index]:
         return index
-    lower = [name.lower() for name in names]
-    if own[index] in names or own[index].lower() in lower:
-        return names.index(own[index]) if own[index] in names else lower.index(own[index].lower())
-    return None
+    if own[index] in names:
+        return names.index(own[index])
+    wanted = comparable(own[index])
+    return next((place for place, name in enumerate(names) if comparable(name) == wanted), None)
 
 
 def pick_columns(
@@ -99,7 +108,7 @@ def pick_delimited(
     picked = []
     for file, layout in layouts:
         first, named = layouts[0][1], layout.header is not None
-        same = sorted(map(str.lower, layout.names)) == sorted(map(str.lower, first.names))
+        same = sorted(map(comparable, layout.names)) == sorted(map(comparable, first.names))
         matched = named and first.header is not None and same and len(set(first.names)) == len(first.names)
         if named and first.header and layout.names != first.names and not (matched or source.columns):
             raise DataError(

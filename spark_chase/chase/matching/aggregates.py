@@ -133,7 +133,7 @@ def _computed_sums(instance: Instance, clauses: Mapping[int, Clause], rows: Rows
     each = replace(
         clause, body=replace(body, bindings=body.bindings[:-1], known=known_terms), outputs=outputs
     )
-    values = list(computed_matches(instance, [Firing(each)], None, {str(number): number}, None))
+    values = list(computed_matches(instance, [Firing(each)], None, {str(number): number}, True))
     return _of(instance, clauses, union(values), True) if values else None
 
 

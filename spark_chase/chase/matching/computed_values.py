@@ -10,7 +10,7 @@ from spark_chase.chase.matching import undefined
 from spark_chase.chase.matching.formulas import FAILS, NEGATIVE, OK, UNDEFINED, Computation
 from spark_chase.chase.matching.joining import joined_matches
 from spark_chase.errors import DataError
-from spark_chase.language.terms import Atom, Variable
+from spark_chase.language.terms import Atom
 from spark_chase.planning.clauses import Firing
 from spark_chase.relational.entries import Entry, slot
 from spark_chase.relational.rows import Part, Rows, union
@@ -26,7 +26,7 @@ def computed_matches(
     firings: Sequence[Firing],
     delta: Part | None,
     tags: Mapping[str, int],
-    one_for_each: Variable | None,
+    report: bool,
 ) -> Iterator[Rows]:
     computations = {
         clause: Computation(instance.engine, clause) for clause in dict.fromkeys(f.clause for f in firings)
@@ -43,8 +43,7 @@ def computed_matches(
         }
         inner = [Firing(joins[clause], start) for clause, start in firings if clause in joins]
         if rows := joined_matches(instance, inner, delta, {str(number): number for number in members}):
-            # A proof only retraces what the chase has done, and so has nothing to report.
-            yield _outputs(instance, _results(instance, rows, members, one_for_each is None), members, tags)
+            yield _outputs(instance, _results(instance, rows, members, report), members, tags)
 
 
 def _results(instance: Instance, rows: Rows, members: Mapping[int, Computation], report: bool) -> Rows:

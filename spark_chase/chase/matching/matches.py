@@ -20,11 +20,13 @@ def matches(
     delta: Part | None = None,
     tags: Mapping[str, int] | None = None,
     one_for_each: Variable | None = None,
+    reports: bool = True,
 ) -> Rows | None:
     """The outputs of all the firings, with repeats. `None` if there can be none.
 
     `tags` serves for outputs that are no predicates of the instance. With `one_for_each`, one match for
-    each value of that variable is enough, and the others may be dropped on the way.
+    each value of that variable is enough, and the others may be dropped on the way. Without `reports`, a
+    match that cannot be computed is dropped without a warning or an error.
     """
     plain: list[Firing] = []
     computing: list[Firing] = []
@@ -46,6 +48,7 @@ def matches(
             ],
         )
     ]
-    found += computed_matches(instance, computing, delta, tags, one_for_each)
+    # A proof only retraces what the chase has done, and so has nothing to report.
+    found += computed_matches(instance, computing, delta, tags, reports and one_for_each is None)
     found += aggregated(instance, aggregating, tags)
     return union(found) if found else None

@@ -16,7 +16,7 @@ from spark_chase.relational.expressions.native import GUESS, Decimal, read_sql
 from spark_chase.relational.expressions.spelling import Spelling, without_zeros_sql
 from spark_chase.relational.rows import Rows, union
 from spark_chase.relational.sql import AMOUNT, TIME, columns, digest_sql, is_null_sql, matches_sql
-from spark_chase.values.encoding import UNKNOWN, decode
+from spark_chase.values.encoding import decode
 
 _COUNT = "cast(count(*) as string)"
 _HALF = f"cast('1{'0' * 19}' as {DIGITS})"
@@ -201,9 +201,9 @@ class Sums:
         return self._required(self._engine.keep(written).rows)
 
     def _note(self, rows: Rows, form: str) -> None:
-        """The values that are of another form, or unknown. An invented one is no answer at all."""
+        """The constants that are of another form."""
         value = f"c{self._keys}"
-        wrong = f"if({is_null_sql(value)}, startswith({value}, '{UNKNOWN}'), not {matches_sql(value, form)})"
+        wrong = f"not ({is_null_sql(value)} or {matches_sql(value, form)})"
         found = rows.where(wrong).select([value, digest_sql(columns(rows.width)), "'-'"])
         table = {
             number: [

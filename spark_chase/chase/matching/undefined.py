@@ -11,7 +11,7 @@ from spark_chase.language.dlgp.printer import Printer
 from spark_chase.planning.clauses import UNDEFINED
 from spark_chase.relational.entries import Entry, Slot, Test
 from spark_chase.relational.rows import Rows
-from spark_chase.relational.sql import columns, is_null_sql
+from spark_chase.relational.sql import any_sql, columns, is_null_sql, is_unknown_sql
 from spark_chase.values.encoding import decode, is_null
 
 SHOWN = 4
@@ -51,7 +51,10 @@ def warn_of_undefined(instance: Instance) -> None:
         return
     # An EGD may have filled in the unknown operand since.
     still = " or ".join([f"c{SHOWN + 2} != '{UNKNOWN_OPERAND}'", *map(is_null_sql, columns(SHOWN + 1)[1:])])
-    rows = rows.only([tag]).where(still)
+    # What an unknown value of the data leaves out is counted with its column.
+    rows = rows.only([tag]).where(
+        f"({still}) and not {any_sql([*map(is_unknown_sql, columns(SHOWN + 1)[1:])])}"
+    )
     counts = {
         row[0]: row[1] for _, row in instance.engine.collect(rows.grouped(1, ["cast(count(*) as string)"]))
     }

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, contextmanager
 
-from spark_chase.engines.embedded.casing import cased_sql
 from spark_chase.engines.embedded.costs import COSTS
 from spark_chase.engines.embedded.database import Database, Table, json_sql, path_of
+from spark_chase.engines.embedded.dialect import DIALECT
 from spark_chase.engines.embedded.encoded import recursion
 from spark_chase.engines.embedded.encoded.evaluation import IdJoins
 from spark_chase.engines.embedded.files import paths_sql
@@ -37,9 +37,8 @@ from spark_chase.files.scratch import make_held, new_folder, new_part_name, remo
 from spark_chase.limits import limit_reached
 from spark_chase.relational.backend import Backend, Setting
 from spark_chase.relational.engine import Engine
-from spark_chase.relational.expressions.dialect import Dialect
 from spark_chase.relational.rows import Part, Rows, union
-from spark_chase.relational.sql import PAD, columns, matches_sql
+from spark_chase.relational.sql import PAD, columns
 
 
 @contextmanager
@@ -79,18 +78,10 @@ def open_embedded(options: Embedded, setting: Setting) -> Iterator[Backend]:
             outlast()
 
 
-def _quotient_sql(dividend: str, whole: int, divisor: str, places: int) -> str:
-    """DuckDB divides decimals as doubles, so this divides their digits."""
-    upper = f"(abs({dividend})::decimal(38, 15) * {10**15})::hugeint * {10**places}"
-    lower = f"(abs({divisor})::decimal(38, {places}) * {10**places})::hugeint"
-    digits = f"(2 * {upper} + {lower}) // (2 * {lower}) * sign({dividend}) * sign({divisor})"
-    return f"({digits})::decimal(38, 0) * 0.000000000000001"
-
-
 class EmbeddedEngine(Engine):
     name = "embedded"
     costs = COSTS
-    dialect = Dialect(cased_sql, matches_sql, _quotient_sql)
+    dialect = DIALECT
 
     def __init__(self, database: Database) -> None:
         self._database = database

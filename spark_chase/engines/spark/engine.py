@@ -10,6 +10,7 @@ from pyspark.sql import SparkSession
 
 from spark_chase.engines.spark import reachable
 from spark_chase.engines.spark.costs import COSTS
+from spark_chase.engines.spark.dialect import DIALECT
 from spark_chase.engines.spark.reading.reader import SparkReader
 from spark_chase.engines.spark.rows import SparkRows, literal_rows, on_keys, own
 from spark_chase.engines.spark.session import Session
@@ -19,9 +20,8 @@ from spark_chase.engines.spark.writer import SparkWriter
 from spark_chase.files.locations import Location
 from spark_chase.relational.backend import Backend, Setting
 from spark_chase.relational.engine import Engine
-from spark_chase.relational.expressions.dialect import Dialect
 from spark_chase.relational.rows import Part, Rows, facts_in, union
-from spark_chase.relational.sql import columns, matches_sql
+from spark_chase.relational.sql import columns
 
 
 @contextmanager
@@ -36,23 +36,10 @@ def open_spark(spark: SparkSession, setting: Setting) -> Iterator[Backend]:
         )
 
 
-def _cased_sql(text: str, upper: bool) -> str:
-    return f"{'upper' if upper else 'lower'}({text})"
-
-
-def _search_sql(text: str, pattern: str) -> str:
-    return matches_sql(text, f"(?u){pattern}")  # Or Java would ignore case only within ASCII.
-
-
-def _quotient_sql(dividend: str, whole: int, divisor: str, places: int) -> str:
-    """The quotient then has as many further places as the divisor has digits, so rounding twice does no harm."""
-    return f"round(cast({dividend} as decimal({whole + 15}, 15)) / {divisor}, 15)"
-
-
 class SparkEngine(Engine):
     name = "spark"
     costs = COSTS
-    dialect = Dialect(_cased_sql, _search_sql, _quotient_sql)
+    dialect = DIALECT
 
     def __init__(self, store: Store) -> None:
         self._store = store

@@ -24,7 +24,7 @@ from spark_chase.language.expressions import (
     kind_of,
 )
 from spark_chase.language.names import suggestion
-from spark_chase.language.patterns import portable
+from spark_chase.language.patterns import parse_pattern
 from spark_chase.language.terms import Constant, Term
 
 MAX_DEPTH = 100
@@ -115,7 +115,7 @@ def _check_pattern(pattern: Expression, place: Place) -> None:
     if not isinstance(pattern, Constant):
         raise ProgramError("the pattern of regexp_like must be a constant", place=place, hint=hint)
     try:
-        portable(pattern.text)
+        parse_pattern(pattern.text)
     except ValueError as error:
         raise ProgramError(f"the pattern cannot be used: {error}", place=place, hint=hint) from None
 

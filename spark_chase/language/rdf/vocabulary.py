@@ -17,7 +17,7 @@ IMPORTS, SUBCLASS, SUBPROPERTY = OWL + "imports", RDFS + "subClassOf", RDFS + "s
 STRING, TAGGED = XSD + "string", RDF + "langString"
 SWRL_RULE = "http://www.w3.org/2003/11/swrl#Imp"
 BLANK = "_:"
-LANGUAGE_TAG = "[a-z]{2,3}(?:-[a-z0-9]+)*"
+LANGUAGE_TAG = "[a-z]{2,3}(?:-[a-z0-9]+){0,100}"
 """What is taken for a language tag after an @ at the end of a text."""
 
 

@@ -22,7 +22,7 @@ from spark_chase.language.expressions import (
     Expression,
     kind_of,
 )
-from spark_chase.language.patterns import portable
+from spark_chase.language.patterns import parse_pattern
 from spark_chase.language.rdf.vocabulary import BLANK, LANGUAGE_TAG, STRING, TAGGED, XSD, Literal, text_of
 from spark_chase.language.sparql.algebra import Applied, Formula
 from spark_chase.language.terms import Constant, Variable
@@ -173,7 +173,7 @@ def _with_pattern(formula: Applied, arguments: Sequence[Expression]) -> Expressi
     try:
         if other := set(flags) - set("iq"):
             raise ValueError(f"the flag {min(other)} is not supported")
-        portable(pattern)
+        parse_pattern(pattern)
     except ValueError as error:
         raise ProgramError(f"the pattern of REGEX cannot be used: {error}", place=formula.place) from None
     return _call("regexp_like", _lexical(value), pattern)

@@ -17,7 +17,8 @@ from spark_chase.language.rdf.parsing import LINE_FORMATS, Document, base_of, de
 from spark_chase.language.rdf.vocabulary import BLANK, IMPORTS, INERT_CLASSES, RESERVED, TYPE, Triple
 from spark_chase.language.syntax import Program
 from spark_chase.loading.rdf import ntriples
-from spark_chase.loading.source_reader import SLOW_BYTES, SourceReader, warn_of_the_driver
+from spark_chase.loading.source_reader import SourceReader
+from spark_chase.loading.staging import SLOW_BYTES, warn_of_the_driver
 from spark_chase.loading.stored_table import KeptPiece
 from spark_chase.relational.backend import Backend
 from spark_chase.relational.rows import Part, Rows, union

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 
 from spark_chase.language.ontology import LINK
+from spark_chase.language.rdf.iri_syntax import LONE_PERCENT
 from spark_chase.language.rdf.vocabulary import BLANK, STRING, TAGGED, Literal, Node, Triple, is_blank
 from spark_chase.relational.expressions.derived_columns import DerivedColumns
 from spark_chase.relational.rows import Rows
@@ -12,14 +13,12 @@ from spark_chase.relational.sql import decode_sql, encode_sql, matches_sql, part
 
 IRREGULAR, NO_TRIPLE = "irregular line", "no triple"
 """In place of a predicate."""
-_PLAIN = r'[^\x00-\x20<>"{}|^`\\%\[\]#]*'
-_STRETCH = rf"{_PLAIN}(?:%[0-9A-Fa-f]{{2}}{_PLAIN})*"
-ABSOLUTE = rf"\A[A-Za-z][A-Za-z0-9+.-]*:{_STRETCH}(?:#{_STRETCH})?\z"
+_ABSOLUTE = r'\A[A-Za-z][A-Za-z0-9+.-]*:[^\x00-\x20<>"{}|^`\\\[\]#]*(?:#[^\x00-\x20<>"{}|^`\\\[\]#]*)?\z'
 _ESCAPE = r"\\u(?:[0-9A-CE-Fa-ce-f][0-9A-Fa-f]|[dD][0-7])[0-9A-Fa-f]{2}"
 # Runs of plain characters, and not single ones: Java's matcher takes stack for each repeat of a group.
 _IRI = rf'<[^\x00-\x20<>"\\]*(?:{_ESCAPE}[^\x00-\x20<>"\\]*){{0,100}}>'
 _NODE = rf'{_IRI}|_:[^\s<>"]*[^\s<>".]'
-_LITERAL = r'"[^\n]*"(?:\^\^<[^\s<>"\\]*>|@[A-Za-z]+(?:-[A-Za-z0-9]+)*)?'
+_LITERAL = r'"[^\n]*"(?:\^\^<[^\s<>"\\]*>|@[A-Za-z]+(?:-[A-Za-z0-9]+){0,100})?'
 _LINE = rf"\A[ \t]*({_NODE})[ \t]*({_IRI})[ \t]*({_NODE}|{_LITERAL})[ \t]*(?:{_NODE})?[ \t]*\.[ \t]*\z"
 _QUOTE, _BACKSLASH = text_sql('"'), text_sql("\\")
 
@@ -112,8 +111,10 @@ def triples_in_cells(values: Rows) -> Rows:
     )
     token = derived.add(f"if(startswith(c2, {_QUOTE}) and {matches_sql('c2', f'^{_LITERAL}$')}, c2, '')")
     text, datatype = map(derived.add, _literal(token, derived))
+    ended = "c2 || ' '"
     linking = (
-        f"{_bracketed('c2')} or startswith({decode_sql('c2')}, '{BLANK}') or {matches_sql('c2', ABSOLUTE)}"
+        f"{_bracketed('c2')} or startswith({decode_sql('c2')}, '{BLANK}') "
+        f"or ({matches_sql('c2', _ABSOLUTE)} and not {matches_sql(ended, LONE_PERCENT)})"
     )
     return derived.applied(
         values,

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
+
+from spark_chase.language.characters import Ranges
+from spark_chase.language.patterns import Pattern
 
 
 class Dialect(NamedTuple):
-    cased_sql: Callable[[str, bool], str]
-    """A text in upper case or else in lower case, by Unicode's full mapping."""
-    search_sql: Callable[[str, str], str]
-    """Whether a user's pattern, in its portable form, matches somewhere in a text."""
+    search_sql: Callable[[str, Pattern], str]
+    """Whether a user's pattern matches somewhere in a text."""
+    class_of: Callable[[Ranges], str]
+    """A regular expression for one of these characters."""
+    between_sql: Callable[[str, str, str], str]
+    """A text in which each match of a regular expression gets a letter in place of what is between its two groups."""
+    mapped_sql: Callable[[str, Mapping[str, str]], str]
+    """A text with some of its characters replaced."""
     quotient_sql: Callable[[str, int, str, int], str]
     """A decimal with so many whole digits over one with so many places, rounded half away from zero to 15 places."""

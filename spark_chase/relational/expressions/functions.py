@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 
 from spark_chase.language.constants import TIME_PARTS
 from spark_chase.language.expressions import KEY, LOGIC, NUMBER, TIME, VALUE, Call, Check, Expression, kind_of
-from spark_chase.language.patterns import portable
+from spark_chase.language.patterns import parse_pattern
 from spark_chase.language.terms import Constant, Term
 from spark_chase.relational.expressions.arithmetic import MAX_PLACES, Arithmetic, FloatArithmetic, Number
+from spark_chase.relational.expressions.casing import cased_sql
 from spark_chase.relational.expressions.comparison import day_sql, is_kind_sql, order_sql, ranked_sql
 from spark_chase.relational.expressions.derived_columns import DerivedColumns
 from spark_chase.relational.expressions.dialect import Dialect
@@ -197,11 +198,11 @@ class Formulas:
         if name == "regexp_like":
             pattern = call.arguments[1]
             assert isinstance(pattern, Constant)
-            return f"cast({self._dialect.search_sql(texts[0], portable(pattern.text))} as string)"
+            return f"cast({self._dialect.search_sql(texts[0], parse_pattern(pattern.text))} as string)"
         if name in _TESTS:
             return f"cast({_TESTS[name]}({', '.join(texts)}) as string)"
         if name in ("lower", "upper"):
-            return self._dialect.cased_sql(texts[0], name == "upper")
+            return cased_sql(self._dialect, self._add, texts[0], name == "upper")
         if name == KEY:
             return f"if({defined}, {digest_sql([self.stored(text) for text in texts])}, null)"
         return {

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -22,7 +22,6 @@ BLANKS = " \t\u00a0"
 """What is trimmed around a cell."""
 EMPTY_STRING = "\udc00"
 """Stands for a cell that is the empty text, and not unknown. No decoded text holds it."""
-MAX_CELL_LINES = 1_000_000
 MAX_RECORD = 64 << 20
 """In characters, which are at most as many as the bytes."""
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -116,6 +115,22 @@ def lines_of(file: Location, encoding: str) -> Iterator[str]:
             raise undecodable(str(file), number + 1, encoding, error) from None
 
 
+def pieces_of(file: Location, encoding: str, size: int) -> Generator[str, None, None]:
+    """The text in pieces of so many characters, however long its lines are."""
+    with open_bytes(file) as stream:
+        line = 1
+        try:
+            text = io.TextIOWrapper(stream, encoding, "surrogateescape")
+            while piece := text.read(size):
+                if not piece.isascii() and (found := _UNDECODED.search(piece)):
+                    line += piece.count("\n", 0, found.start())
+                    piece.encode(encoding, "surrogateescape").decode(encoding)
+                line += piece.count("\n")
+                yield piece
+        except UnicodeDecodeError as error:
+            raise undecodable(str(file), line, encoding, error) from None
+
+
 def records(lines: Iterable[str], dialect: Dialect, name: object, skip: int = 0) -> Iterator[Record]:
     r"""The records after the first `skip` lines. One whose cells are all empty is no record.
 
@@ -146,11 +161,13 @@ def _quoted_record(
         cell = (text[at:end] if end >= 0 else text[at:].rstrip("\r\n")).strip(blanks)
         if cell.startswith(dialect.quote):
             start = text.index(dialect.quote, at) + 1
-            pieces = [text[start:]]
+            pieces, length = [text[start:]], len(text)
             while not (quoted := dialect.quoted.match(pieces[-1])):
                 line = next(more, None)
-                if line is None or len(pieces) > MAX_CELL_LINES:
+                if line is None:
                     raise _bad_quote(where, "a quote is never closed", text)
+                if (length := length + len(line[1])) > MAX_RECORD + 2:
+                    raise _bad_quote(where, f"a quote is not closed within {MAX_RECORD >> 20} MB", text)
                 pieces.append(line[1])
             cell = dialect.unescaped("".join(pieces[:-1]) + quoted[1]) or EMPTY_STRING * dialect.empty_strings
             text = text[:start] + "".join(pieces)

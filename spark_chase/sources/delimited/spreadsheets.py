@@ -12,6 +12,7 @@ from typing import Any
 
 from spark_chase.errors import DataError, SparkChaseError, first_line, warn
 from spark_chase.files.locations import Location
+from spark_chase.limits import check_clock
 from spark_chase.sources.delimited.records import BLANKS, Record
 from spark_chase.values.types import text_of
 
@@ -43,6 +44,7 @@ def sheet_records(file: Location, wanted: str | int | None, predicate: str) -> t
         sheet = _choose(file, values.worksheets, wanted, predicate)
         rows, errors = [], []
         for row, written in zip(sheet.iter_rows(), formulas[sheet.title].iter_rows()):
+            check_clock()
             rows.append([_text(cell, formula, file) for cell, formula in zip(row, written)])
             errors += [f"{cell.value} in {cell.coordinate}" for cell in row if cell.data_type == "e"]
         with zipfile.ZipFile(io.BytesIO(content)) as archive:  # A read-only sheet does not tell its merges.

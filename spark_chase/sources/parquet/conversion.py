@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from spark_chase.files.locations import Location
+from spark_chase.limits import check_clock
 from spark_chase.sources.columns import Column
 from spark_chase.sources.frames.arrow import DAY_NANOS, plain_array
 from spark_chase.values.types import duration_text
@@ -23,7 +24,9 @@ def _batches(file: Location, chosen: Sequence[Column], unit: str) -> Iterator[An
         parquet, names = pq.ParquetFile(source, coerce_int96_timestamp_unit=unit), [c.name for c in chosen]
         if not parquet.metadata.num_rows:
             yield pa.RecordBatch.from_pylist([], parquet.read(names).schema)
-        yield from parquet.iter_batches(columns=names)
+        for batch in parquet.iter_batches(columns=names):
+            check_clock()
+            yield batch
 
 
 def _nanos(micros: Any, nanos: Any) -> Any:

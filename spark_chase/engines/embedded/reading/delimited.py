@@ -17,6 +17,7 @@ from spark_chase.files.locations import Location
 from spark_chase.files.text import open_bytes
 from spark_chase.relational.sql import text_sql
 from spark_chase.sources.delimited.layout import Layout
+from spark_chase.sources.delimited.records import MAX_RECORD
 
 IRREGULAR = "spark-chase found an irregular line"
 SPLIT_BYTES = 32 << 20
@@ -24,6 +25,7 @@ SPLIT_BYTES = 32 << 20
 _LINE_BYTES = 2 << 20
 """The longest line that DuckDB takes fits into this."""
 _CHUNK = 1 << 19
+_WIDEST_CHARACTER = 4
 _REOPENED = re.compile(rb'" +"')
 """DuckDB joins the two quoted parts of such a cell."""
 
@@ -41,12 +43,14 @@ def _is_unbroken(chunk: bytes) -> bool:
 
 
 def line_room(file: Location) -> int:
-    """A number of bytes that no line of the file exceeds."""
+    """A number of bytes that no line of the file exceeds, unless one is far too long to be read."""
     longest = run = 0
     with open_bytes(file) as stream:
         while chunk := stream.read(_CHUNK):
             run = run + 1 if _is_unbroken(chunk) else 0
             longest = max(longest, run)
+            if longest * _CHUNK > _WIDEST_CHARACTER * MAX_RECORD:
+                break
     return (longest + 3) * _CHUNK
 
 

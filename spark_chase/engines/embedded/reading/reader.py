@@ -30,6 +30,7 @@ from spark_chase.relational.rows import Rows
 from spark_chase.relational.sql import columns
 from spark_chase.sources.columns import Column
 from spark_chase.sources.delimited.layout import Layout
+from spark_chase.sources.delimited.records import MAX_RECORD
 from spark_chase.sources.source import Source
 
 
@@ -63,6 +64,13 @@ class EmbeddedReader(Reader):
         self._database = database
         self._surveys: dict[str, Survey] = {}
         self._copies: list[Table] = []
+        database.execute("create sequence unknown_values")
+
+    def noticing_sql(self, start: str) -> str:
+        return f"if(nextval('unknown_values') > 0, '{start}', '')"
+
+    def may_have_met_unknown(self, layouts: Sequence[Layout] | None) -> bool:
+        return self._database.execute("select count(last_value) from duckdb_sequences()") != [(0,)]
 
     def _survey(self, layout: Layout) -> Survey:
         if layout.file.key not in self._surveys:
@@ -125,13 +133,18 @@ class EmbeddedReader(Reader):
         return _Frame([Column("line")], render, files)
 
     def _json(self, files: Sequence[Location], given: Sequence[Column] | None) -> Frame:
-        found, numbers = jsonlines.infer(self._database, files) if given is None else (given, set())
+        room = max(map(line_room, files))  # This also finds a packed file that ends early.
+        if given is None and room > MAX_RECORD:
+            raise ValueError("a line may be too long")
+        found, numbers = jsonlines.infer(self._database, files, room) if given is None else (given, set())
 
         def render(some: Sequence[Location], tag: str, chosen: Sequence[int]) -> str:
             keys = [found[index].name for index in chosen]
             texts = jsonlines.texts_sql(keys or [""], exact=not numbers.isdisjoint(keys))
             values = [from_text_sql(f"v[{i + 1}]", found[index].kind) for i, index in enumerate(chosen)]
-            return select("p", values, f"(select {tag} as p, {texts} as v from {jsonlines.lines_sql(some)})")
+            return select(
+                "p", values, f"(select {tag} as p, {texts} as v from {jsonlines.lines_sql(some, room)})"
+            )
 
         return _Frame(found, render, files)
 

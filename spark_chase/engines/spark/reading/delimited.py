@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as sql
 
 from spark_chase.engines.spark.reading.files import Files, path_of
-from spark_chase.relational.sql import text_sql
+from spark_chase.relational.sql import any_sql, text_sql
 from spark_chase.sources.delimited.layout import Layout
 
 _IRREGULAR = "spark-chase found an irregular line in "
@@ -35,11 +37,28 @@ def _lines(files: Files, layouts: Sequence[tuple[int, Layout]]) -> DataFrame:
     return files.tagged(frame, readable, about)
 
 
-def repeated_headers(files: Files, layouts: Sequence[Layout]) -> set[str]:
-    """The files in which a row equals the header. A scan cannot tell the two apart."""
-    lines = _lines(files, [(0, layout) for layout in layouts]).where("value = header")
-    counts = lines.selectExpr("input_file_name() as file").groupBy("file").count().where("count > 1")
-    return {path_of(row.file) for row in counts.collect()}  # At most a row per file.
+class Seen(NamedTuple):
+    repeats_header: bool
+    """Whether a row equals the header. A scan cannot tell the two apart."""
+    may_have_gaps: bool
+    """False only if no cell is empty."""
+
+
+def look_at(files: Files, layouts: Sequence[Layout]) -> dict[str, Seen]:
+    """One pass over the lines, by the files' keys. A file with nothing to tell may be left out."""
+    dialects = {layout.dialect for layout in layouts}
+    marks = sorted({dialect.delimiter for dialect in dialects})
+    blanks = sorted({blank for dialect in dialects for blank in dialect.blanks})
+    pairs = ['""', *(mark + other for mark in marks for other in [mark, *blanks])]
+    gap = [f"contains(value, {text_sql(pair)})" for pair in pairs]
+    gap += [f"startswith(value, {text_sql(start)})" for start in [*marks, *blanks]]
+    gap += [f"endswith(value, {text_sql(mark)})" for mark in marks]
+    lines = _lines(files, [(0, layout) for layout in layouts])
+    found = lines.selectExpr("input_file_name() as file", "value = header as same", f"{any_sql(gap)} as gap")
+    counts = found.where("same or gap").groupBy("file").agg(sql.expr("count_if(same)"), sql.expr("any(gap)"))
+    return {
+        path_of(file): Seen(same > 1, gap) for file, same, gap in counts.collect()
+    }  # A row for each file.
 
 
 def scan_files(files: Files, layouts: Sequence[tuple[int, Layout]]) -> DataFrame:

@@ -8,10 +8,13 @@ from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame, types
 
+from spark_chase.engines.spark.costs import COSTS
+from spark_chase.engines.spark.reading import jsonlines
 from spark_chase.engines.spark.reading.delimited import (
+    Seen,
     irregular_file,
     is_utf8_sql,
-    repeated_headers,
+    look_at,
     scan_files,
 )
 from spark_chase.engines.spark.reading.files import Files
@@ -52,6 +55,7 @@ class SparkReader(Reader):
         self._session = session
         self._spark = session.spark
         self._files = Files(session.spark, scratch)
+        self._seen: dict[str, Seen] = {}
 
     def delimited(self, files: Sequence[tuple[int, Layout]], sizes: Mapping[int, int]) -> Rows:
         row_bytes = max(layout.line_bytes for _, layout in files)
@@ -70,9 +74,26 @@ class SparkReader(Reader):
     def unfit(self, layouts: Sequence[Layout], rows: int) -> list[Layout]:
         if not (headed := list({layout.file.key: layout for layout in layouts if layout.header}.values())):
             return []
+        self._look_at(headed, rows)
+        return [layout for layout in headed if self._seen[layout.file.key].repeats_header]
+
+    def may_have_met_unknown(self, layouts: Sequence[Layout] | None) -> bool:
+        """A scan has no way to tell the driver, but one look at the lines costs far less than another scan."""
+        if layouts is None:
+            return True
+        new = {layout.file.key: layout for layout in layouts if layout.file.key not in self._seen}
+        if new:
+            self._look_at([*new.values()], sum(int(own.file.size / own.line_bytes) for own in new.values()))
+        return any(self._seen[layout.file.key].may_have_gaps for layout in layouts)
+
+    def _look_at(self, layouts: Sequence[Layout], rows: int) -> None:
+        self._prepare(rows)
+        found = look_at(self._files, layouts)
+        for layout in layouts:
+            self._seen[layout.file.key] = found.get(self._files.key(layout.file), Seen(False, False))
+
+    def _prepare(self, rows: int) -> None:
         self._session.prepare(replace(literal_rows(self._spark, []), serial=False, work=rows))
-        keys = repeated_headers(self._files, headed)
-        return [layout for layout in headed if self._files.key(layout.file) in keys]
 
     def _whole(self, frame: DataFrame, locations: Sequence[Location] = ()) -> Frame:
         found = [column_of(field) for field in frame.schema]
@@ -106,6 +127,12 @@ class SparkReader(Reader):
             )
 
         if found is not None:
+            return _Frame(found, only, self._files, locations)
+        if format == "json" and not options:
+            settings |= jsonlines.STRICT
+            lines = self._spark.read.text([file.pattern for file in locations])
+            self._prepare(COSTS.compiled)
+            found = jsonlines.checked_columns(lines, load(None).schema, is_utf8_sql(self._spark))
             return _Frame(found, only, self._files, locations)
         frame = load(None)
         if format == "json":  # No number is rounded to a double.

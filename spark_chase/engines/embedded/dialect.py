@@ -1,0 +1,37 @@
+"""DuckDB's spelling of the expressions that the engines do not share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from spark_chase.engines.embedded.database import json_sql
+from spark_chase.language.characters import listed
+from spark_chase.language.patterns import Pattern
+from spark_chase.relational.expressions.dialect import Dialect
+from spark_chase.relational.expressions.regexes import written
+from spark_chase.relational.sql import matches_sql, text_sql
+
+
+def _search_sql(text: str, pattern: Pattern) -> str:
+    return matches_sql(text, written(pattern))
+
+
+def _between_sql(text: str, pattern: str, letter: str) -> str:
+    replacement = text_sql(rf"\1{letter}\2")
+    return f"regexp_replace({text}, {text_sql(pattern)}, {replacement}, 'g')"
+
+
+def _mapped_sql(text: str, mapping: Mapping[str, str]) -> str:
+    other = f"{json_sql([*mapping.values()], ['varchar'])}[instr({text_sql(''.join(mapping))}, x)]"
+    return f"array_to_string(list_transform(string_split({text}, ''), lambda x: coalesce({other}, x)), '')"
+
+
+def _quotient_sql(dividend: str, whole: int, divisor: str, places: int) -> str:
+    """DuckDB divides decimals as doubles, so this divides their digits."""
+    upper = f"(abs({dividend})::decimal(38, 15) * {10**15})::hugeint * {10**places}"
+    lower = f"(abs({divisor})::decimal(38, {places}) * {10**places})::hugeint"
+    digits = f"(2 * {upper} + {lower}) // (2 * {lower}) * sign({dividend}) * sign({divisor})"
+    return f"({digits})::decimal(38, 0) * 0.000000000000001"
+
+
+DIALECT = Dialect(_search_sql, listed, _between_sql, _mapped_sql, _quotient_sql)
