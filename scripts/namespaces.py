@@ -65,7 +65,7 @@ class Host:
         return ["ip", "netns", "exec", self.name, *private]
 
     def set_link(self, up: bool) -> None:
-        _ip("link", "set", self.name, "up" if up else "down")
+        _ip("link", "set", "dev", self.name, "up" if up else "down")
 
 
 def make_hosts(root: Path, names: Sequence[str]) -> list[Host]:
@@ -78,20 +78,8 @@ def make_hosts(root: Path, names: Sequence[str]) -> list[Host]:
     for host in hosts:
         host.folder.mkdir()
         _ip("netns", "add", host.name)
-        _ip(
-            "link",
-            "add",
-            host.name,
-            "up",
-            "master",
-            "switch",
-            "type",
-            "veth",
-            "peer",
-            "eth0",
-            "netns",
-            host.name,
-        )
+        _ip("link", "add", "name", host.name, "type", "veth", "peer", "name", "eth0", "netns", host.name)
+        _ip("link", "set", "dev", host.name, "master", "switch", "up")
         _ip("-netns", host.name, "address", "add", f"{host.address}/24", "dev", "eth0")
         for link in ("lo", "eth0"):
             _ip("-netns", host.name, "link", "set", link, "up")

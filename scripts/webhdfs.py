@@ -70,9 +70,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _reply(self, code: int, body: object = b"", **headers: str) -> None:
         content = body if isinstance(body, bytes) else json.dumps(body).encode()
-        kind = "application/octet-stream" if isinstance(body, bytes) else "application/json"
+        # With a Content-Type, the client needs a parser for that header, which PySpark does not ship.
         self.send_response(code)
-        for name, value in {"Content-Type": kind, "Content-Length": str(len(content)), **headers}.items():
+        for name, value in {"Content-Length": str(len(content)), **headers}.items():
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(content)

@@ -180,7 +180,10 @@ def test_a_computed_column_has_its_type(engine):
 
 @pytest.mark.breadth
 def test_what_has_no_value_derives_nothing_and_is_counted(engine):
-    with pytest.warns(spark_chase.SparkChaseWarning, match=r"1:\d+: 6 / N has no value for 3 matches.*N = 0"):
+    with (
+        pytest.warns(spark_chase.SparkChaseWarning, match=r"1:\d+: 6 / N has no value for 2 matches.*N = 0"),
+        pytest.warns(spark_chase.SparkChaseWarning, match="1 match is left out of q1, because N is unknown"),
+    ):
         assert ask(engine, "n(0). n(word). n(U). n(4). ?(V) :- n(N), V = 6 / N.") == {"q1": {("1.5",)}}
 
 
