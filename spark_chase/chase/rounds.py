@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from spark_chase.chase.datalog import Datalog
 from spark_chase.chase.frozen import FrozenNulls
 from spark_chase.chase.homomorphism import without_images
 from spark_chase.chase.instance import Instance
-from spark_chase.chase.matching.aggregates import improvements
+from spark_chase.chase.matching.improvements import Improvements
 from spark_chase.chase.matching.join_chain import joined_rows
 from spark_chase.chase.matching.jumps import Jumps
 from spark_chase.chase.matching.leaps import Leaps
@@ -30,7 +32,7 @@ class Found:
     tags: set[int] = field(default_factory=set)
     """The predicates of those."""
     born: Rows | None = None
-    """Facts with new nulls, which are known to be new and distinct."""
+    """Facts that are known to be new and distinct, such as those with new nulls."""
     derived: Derived | None = None
     """New facts that the engine has as ids."""
     jumped: bool = False
@@ -62,6 +64,7 @@ class Rounds:
         self._jumps = jumps
         iteration = instance.engine.iteration
         self._leaps = Leaps(instance, compiled, iteration) if jumps and iteration else None
+        self._improvements = Improvements(instance)
         self._profile = profile
         self._ended: tuple[Part | None, Sequence[Clause]] = None, ()
 
@@ -189,17 +192,35 @@ class Rounds:
             found.tags |= self._written([*skolem, *blockable])
 
     def _improve(self, found: Found, best: Sequence[Firing], delta: Part | None, frozen: FrozenNulls) -> None:
-        """A recursive minimum or maximum keeps a value only if it beats those of its group."""
         for function in ("min", "max"):
             chosen = [
                 f for f in best if self._compiled.expansions[f.clause.outputs[0].predicate].best == function
             ]
             if candidates := matches(self._instance, chosen, delta):
                 kinds = self._expansions(chosen)
-                better = improvements(
-                    self._instance, candidates, {t: k.arity for t, k in kinds.items()}, function
-                )
-                found.take(self._expand(better, kinds, frozen))
+                better = self._improvements.of(candidates, {t: k.arity for t, k in kinds.items()}, function)
+                facts = self._expand(better, kinds, frozen)
+                if (
+                    facts
+                    and not found.ended
+                    and all(f.clause.outputs[0].predicate in self._sole_writers for f in chosen)
+                ):
+                    found.born = union([*filter(None, [found.born]), facts])
+                else:
+                    found.take(facts)
+
+    @cached_property
+    def _sole_writers(self) -> set[str]:
+        """The drafts whose better values give facts that nothing else can, and that so are known to be new."""
+        compiled = self._compiled
+        ways = Counter(p for kind in compiled.expansions.values() for p, _ in kind.atoms)
+        ways.update(p for c in compiled.clauses if c.kind is not Kind.BEST for p in compiled.written(c))
+        ways.update(compiled.views.keys())
+        return {
+            draft
+            for draft, kind in compiled.expansions.items()
+            if kind.best and all(ways[p] == 1 and {*slots} >= {*range(kind.arity)} for p, slots in kind.atoms)
+        }
 
     def _written(self, firings: Sequence[Firing]) -> set[int]:
         clauses = {firing.clause for firing in firings}

@@ -267,3 +267,16 @@ def test_shortest_and_longest_paths_in_one_statement(stray):
 
 def test_the_plan_shows_a_revision(command, write):
     assert "again until no value changes" in command("analyze", "--plan", write("p.dlgp", PARTS)).out
+
+
+@pytest.mark.breadth
+def test_a_minimum_meets_values_that_no_small_decimal_holds(engine):
+    text = """
+        road(a, b, 2). road(a, c, 1.5). road(c, b, 0.25). road(b, d, 0.0000001). road(c, d, 0.2500002).
+        road(a, e, 100000000000000000000). road(d, e, 7). road(e, a, 1).
+        near(Y, #min(D)) :- road(a, Y, D).
+        near(Z, #min(D)) :- near(Y, E), road(Y, Z, W), D = E + W.
+        [q] ?(Y, D) :- near(Y, D).
+    """
+    expected = {"b": "1.75", "c": "1.5", "d": "1.7500001", "e": "8.7500001", "a": "9.7500001"}
+    assert ask(engine, text) == {"q": set(expected.items())}

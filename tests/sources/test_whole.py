@@ -15,6 +15,7 @@ import pytest
 import spark_chase
 from spark_chase import limits
 from spark_chase.engines.embedded.database import Database
+from spark_chase.engines.embedded.reading import delimited
 from spark_chase.loading import source_reader
 from tests.support.faults import runner
 from tests.support.runs import ask
@@ -162,3 +163,14 @@ def test_only_well_formed_iris_and_tags_are_written_as_such(engine, command, tmp
     triples = [*pyoxigraph.parse(path=Path("out/triples.nt"))]
     kept = {triple.subject.value for triple in triples} & set(texts)
     assert len(triples) == len(texts) + 1 and kept == {texts[3], texts[-2]}
+
+
+def test_a_count_of_the_bytes_catches_a_reader_that_drops_a_record(write, in_place, monkeypatch):
+    table = write("t.csv", "key,value\r\n" + 'z,"1"\r\n' * 300 + '\r\n"a""",",\r\n"\r\n,\r\nlast,3')
+    expected = {"q": {("z", "1"), ('a"', ",\r\n"), ("last", "3")}}
+    with monkeypatch.context() as patch:
+        patch.setattr(source_reader, "staged", None)
+        assert ask(EMBEDDED, PAIRS, {"t": table}) == expected
+    whole = delimited._source_sql
+    monkeypatch.setattr(delimited, "_source_sql", lambda *given: f"(from {whole(*given)} where d0 != 'last')")
+    assert ask(EMBEDDED, PAIRS, {"t": table}) == expected

@@ -21,9 +21,6 @@ from spark_chase.relational.expressions.spelling import with_values
 from spark_chase.relational.rows import Rows, union
 from spark_chase.relational.sql import columns, is_null_sql, text_sql
 
-FEW_OFFERS = 8
-"""With so many times more facts than candidates, only those of the candidates' groups are ranked."""
-
 
 def aggregate_of(clause: Clause) -> Aggregate:
     return clause.body.aggregates[0][1]
@@ -154,21 +151,3 @@ def best(rows: Rows, keys: int, function: str) -> Rows:
     group, value = columns(keys), f"c{keys}"
     ranked = rows.select([*group, ranked_sql(value, function)]).grouped(keys, [f"{function}({value})"])
     return ranked.where(f"{value} is not null").select([*group, unranked_sql(value)])
-
-
-def improvements(instance: Instance, candidates: Rows, arities: Mapping[int, int], function: str) -> Rows:
-    """For each group, its best candidate, if that beats the group's facts so far."""
-    found = []
-    for arity in sorted(set(arities.values())):
-        table = {tag: [Entry(tag, tuple(range(arity)))] for tag in arities if arities[tag] == arity}
-        keys, group, (rank, mark) = arity - 1, columns(arity - 1), columns(arity + 1)[-2:]
-        sides = [(offered := candidates.only(table).padded(arity)).select([*columns(arity), "'new'"])]
-        if known := instance.read(table):
-            if offered.bounded and offered.size * FEW_OFFERS < known.size:
-                known = known.join(offered.padded(keys).distinct(), keys).padded(arity)
-            sides.append(known.select([*columns(arity), "'old'"]))
-        ranked = union(sides).select([*group, ranked_sql(rank, function), mark])
-        both = ranked.grouped(keys, [f"{function}({rank})", f"{function}(if({mark} = 'old', {rank}, null))"])
-        better = both.where(f"{rank} != coalesce({mark}, '')").select([*group, unranked_sql(rank)])
-        found.append(instance.engine.keep(better).rows)
-    return union(found)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spark_chase.engines.embedded.database import Database, Table
 from spark_chase.engines.embedded.files import file_tag_sql, paths_sql
@@ -15,7 +15,9 @@ from spark_chase.engines.embedded.reading.delimited import (
     IRREGULAR,
     SPLIT_BYTES,
     Survey,
+    count_sql,
     line_room,
+    records_in,
     scan_sql,
     survey,
 )
@@ -74,7 +76,11 @@ class EmbeddedReader(Reader):
 
     def _survey(self, layout: Layout) -> Survey:
         if layout.file.key not in self._surveys:
-            self._surveys[layout.file.key] = survey(layout)
+            found = self._surveys[layout.file.key] = survey(layout)
+            # A second pass would be felt in a large file, where it is long lines that DuckDB has lost.
+            if found.fit and (found.long_lines or layout.file.size < SPLIT_BYTES):
+                ((count,),) = self._database.execute(count_sql(layout, found))
+                self._surveys[layout.file.key] = replace(found, fit=count == records_in(layout))
         return self._surveys[layout.file.key]
 
     def delimited(self, files: Sequence[tuple[int, Layout]], sizes: Mapping[int, int]) -> Rows:
