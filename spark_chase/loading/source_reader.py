@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from spark_chase.errors import DataError, SparkChaseError, first_line, warn
 from spark_chase.files.locations import Location, locate
+from spark_chase.language.names import shown_name
 from spark_chase.loading.cells import NARROW, Spelling
 from spark_chase.loading.conversions import can_convert, with_readable_types
 from spark_chase.loading.editions import EDITION, FIRST_EDITION
@@ -95,6 +96,8 @@ class SourceReader:
         options = source.options
         if format in FORMATS.values():
             source, options = with_options(source, format or "")
+        if files and not any(file.size for file in files):
+            warn(f"{source} is empty, so it gives {shown_name(target.predicate)} no facts")
         opened, files = _Opened(table, source, target, options), [file for file in files if file.size]
         table.read_once |= bool(source.types or (self._edition == FIRST_EDITION and source.options))
         if format in ("csv", "tsv", "xlsx"):

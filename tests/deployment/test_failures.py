@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from scripts.cluster import cluster
-from tests.support.runs import on_spark
+from tests.support.runs import ROOT, on_spark
 
 PROGRAM = """
     at(P, W), ward(W) :- patient(P).
@@ -149,3 +149,16 @@ def test_a_folder_that_the_executors_cannot_see_is_refused_first(two_workers, pr
     with two_workers.submit([*job, "--scratch", tmp_path, flag, private[0] / "results"], *QUICK) as submitted:
         said = submitted.stdout.read()
     assert submitted.returncode == 2 and "the executors cannot see" in said and "round 1" not in said
+
+
+@pytest.mark.slow
+@pytest.mark.own_jvm
+def test_hosts_that_are_apart(java):
+    finished = subprocess.run(
+        [sys.executable, "-m", "scripts.hosts"], cwd=ROOT, capture_output=True, text=True
+    )
+    if finished.stderr.rstrip().endswith(("make namespaces", "iproute2")):
+        pytest.skip(finished.stderr)
+    assert finished.returncode == 0 and finished.stdout.count("passed: ") == 3, (
+        finished.stdout + finished.stderr
+    )

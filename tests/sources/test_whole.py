@@ -174,3 +174,8 @@ def test_a_count_of_the_bytes_catches_a_reader_that_drops_a_record(write, in_pla
     whole = delimited._source_sql
     monkeypatch.setattr(delimited, "_source_sql", lambda *given: f"(from {whole(*given)} where d0 != 'last')")
     assert ask(EMBEDDED, PAIRS, {"t": table}) == expected
+
+
+def test_a_file_of_no_bytes_gets_a_warning(write):
+    with pytest.warns(spark_chase.SparkChaseWarning, match="t.csv is empty, so it gives t no facts"):
+        assert ask(EMBEDDED, PAIRS, {"t": write("t.csv", "")}) == {"q": set()}

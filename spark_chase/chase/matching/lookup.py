@@ -24,6 +24,12 @@ def look_up(
     ):
         return left, read(table, None)
     # The rows are probably few. Counting them settles the join's strategy, and shows what nothing asks for.
+    served = {entry.tag for entries in table.values() for entry in entries}
+    settled = left.few and left.size > costs.listed and len(served) == 1
+    if (
+        costs.shuffles and settled and not any(map(instance.cheap_tables, table))
+    ):  # It would cost a job for nothing.
+        return left, read(table, None)
     counted = instance.engine.keep(left)
     left, asking = counted.rows, set(counted.counts)
     confirmed = _confirmed(instance, left, _serving(table, asking), keys) if left.few else set()
