@@ -78,9 +78,9 @@ class Statistics:
         sizes = [self.size(key.predicate) for key in meeting]
         if meeting not in self._sizes:
             return all(sizes)
-        return any(
-            now > GROWTH * max(then, self._measured // 8) for now, then in zip(sizes, self._sizes[meeting])
-        )
+        # A few facts hardly meet the sample of very many, so drawing that again would tell nothing.
+        least = max(self._measured // 8, max(sizes) // 2_000)
+        return any(now > GROWTH * max(then, least) for now, then in zip(sizes, self._sizes[meeting]))
 
     def record(self, meeting: Meeting, partners: Partners) -> None:
         self._partners[meeting] = partners

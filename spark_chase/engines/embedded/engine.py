@@ -190,7 +190,7 @@ class EmbeddedEngine(Engine):
         return rows.of(Without(rows.node, node_of(known), keys))
 
     def follow(self, start: Rows, steps: Rows, keys: int) -> Rows:
-        start, steps = self.keep(start).rows, self.keep(steps).rows
+        start, steps = self.keep(start).rows, steps if node_of(steps).cheap else self.keep(steps).rows
         reached = rows_of(Followed(node_of(start), node_of(steps), keys), None)
         return reached.limited(min(int(self.limits.facts), 2**61) + 1)
 

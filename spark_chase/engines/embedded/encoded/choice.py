@@ -25,6 +25,8 @@ DECODING = 2
 """The work of giving one fact its text."""
 FADING = 0.5
 """A recursion whose delta shrinks to this share may be about to end, so only this round can repay an encoding."""
+LARGE_ENCODING, FIRST_ROUNDS = 4_000_000, 3
+"""A large dictionary of long texts costs twice the estimate, which a component that soon ends would never repay."""
 SEEDING = 4
 """The work of putting one known fact into a keyed statement."""
 PROBE = 0.05
@@ -72,7 +74,9 @@ class Choice:
         is_fading = start < FADING * self._started_from.get(work.component, 0)
         self._started_from[work.component] = start
         repaid = gain if is_fading else self._lost[work.component]
-        if gain < 0 or repaid < self._encoding(facts, work.joins):
+        encoding = self._encoding(facts, work.joins)
+        is_risky = encoding > LARGE_ENCODING and work.rounds <= FIRST_ROUNDS
+        if gain < 0 or repaid < encoding * (2 if is_risky else 1):
             return False
         del self._lost[work.component]
         return True

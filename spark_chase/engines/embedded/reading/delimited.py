@@ -22,6 +22,7 @@ from spark_chase.sources.delimited.records import MAX_RECORD
 IRREGULAR = "spark-chase found an irregular line"
 SPLIT_BYTES = 32 << 20
 """DuckDB's usual buffer. A smaller file gets smaller ones, so that several threads can read it."""
+COUNTED_BYTES = 4 << 20
 _LINE_BYTES = 2 << 20
 """The longest line that DuckDB takes fits into this."""
 _CHUNK = 1 << 19

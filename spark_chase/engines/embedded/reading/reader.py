@@ -12,6 +12,7 @@ from spark_chase.engines.embedded.nodes import Source as Scan
 from spark_chase.engines.embedded.nodes import select, union_sql
 from spark_chase.engines.embedded.reading import jsonlines
 from spark_chase.engines.embedded.reading.delimited import (
+    COUNTED_BYTES,
     IRREGULAR,
     SPLIT_BYTES,
     Survey,
@@ -78,7 +79,7 @@ class EmbeddedReader(Reader):
         if layout.file.key not in self._surveys:
             found = self._surveys[layout.file.key] = survey(layout)
             # A second pass would be felt in a large file, where it is long lines that DuckDB has lost.
-            if found.fit and (found.long_lines or layout.file.size < SPLIT_BYTES):
+            if found.fit and (found.long_lines or layout.file.size < COUNTED_BYTES):
                 ((count,),) = self._database.execute(count_sql(layout, found))
                 self._surveys[layout.file.key] = replace(found, fit=count == records_in(layout))
         return self._surveys[layout.file.key]
