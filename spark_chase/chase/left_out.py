@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from spark_chase.analysis.column_flow import ColumnFlow, Move
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.chase.chase import Chase
+from spark_chase.chase.matching.goals import is_boolean
 from spark_chase.chase.matching.left_out import left_out_rows, rigid_variables
 from spark_chase.language.syntax import Origin, Query
 from spark_chase.language.terms import Position, Term, Variable, occurrences
@@ -73,6 +74,7 @@ def _suspects(chase: Chase, gaps: Gaps) -> dict[Clause, dict[Variable, list[Posi
     plan, stored = chase.plan, sorted(gaps.sure | gaps.possible)
     flow = ColumnFlow([(f"{table} ", index) for table, index in stored], _moves(plan.compiled))
     goals = (goal for goal in plan.goals if isinstance(goal.statement, Query) and not goal.negation)
+    goals = (goal for goal in goals if not (is_boolean(goal) and chase.size(goal)))
     reaching: dict[Clause, dict[Variable, list[Position]]] = {}
     for clause in [*plan.compiled.clauses, *map(goal_clause, goals)]:
         for variable in rigid_variables(clause):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from spark_chase.errors import DataError, warn
 from spark_chase.sources.columns import Target, choose_columns, comparable
 from spark_chase.sources.delimited.layout import Layout
+from spark_chase.sources.delimited.spreadsheets import no_result
 from spark_chase.sources.listing import DataFile
 from spark_chase.sources.source import Source
 
@@ -120,5 +121,9 @@ def pick_delimited(
         if key not in known:
             known[key] = pick_columns(own, files, source, target, name=layout.name, named=named)
         chosen, (slots,) = known[key].within(layout.names if named else known[key].own, [file])
+        for argument, slot in enumerate(slots) if layout.uncomputed else ():
+            cell = isinstance(slot, int) and layout.uncomputed.get(chosen[slot])
+            if cell and (target.all_wanted or target.uses(argument)):
+                raise no_result(layout.file, cell)
         picked.append((file, replace(layout, chosen=chosen or (0,)), slots))
     return picked

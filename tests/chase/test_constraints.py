@@ -46,6 +46,7 @@ def test_a_chain_of_equalities_takes_few_jobs(classic):
     assert answers.report["spark_jobs"] < 10 * math.log2(length)
 
 
+@pytest.mark.breadth
 def test_a_key_on_one_large_group_is_no_self_join(engine, tmp_path):
     table, numbers = tmp_path / "t.parquet", range(100_000)
     columns = {"k": ["k" for _ in numbers], "r": numbers, "v": [7 if i == 5 else None for i in numbers]}
@@ -85,6 +86,7 @@ def test_a_model_skips_satisfied_heads_and_reads_back(engine):
     }
 
 
+@pytest.mark.breadth
 def test_an_infinite_model_is_refused_or_cut(engine):
     program = parse("e(a, b). e(Y, Z) :- e(X, Y).")
     with pytest.raises(LimitError, match="--partial"):

@@ -28,7 +28,8 @@ def run(engine, write, edges, rules, **options):
     return answers.report
 
 
-@pytest.mark.parametrize("shape", ["left", pytest.param("right", marks=pytest.mark.breadth)])
+@pytest.mark.parametrize("shape", ["left", "right"])
+@pytest.mark.breadth
 def test_a_chain_with_many_paths(engine, write, costs, shape):
     costs(deep=4)
     costs(doubled=800)

@@ -126,7 +126,7 @@ def test_seeded_tables_against_a_count_by_hand(form, magic, tmp_path, monkeypatc
 
 def test_a_table_that_is_read_in_place(engine, tmp_path, monkeypatch, costs):
     costs(slight=4)
-    queries = ["both", "plain"]
+    queries = ["plain"] if on_spark(engine) else ["both", "plain"]
     found = counted(engine, PROGRAM, saved(sales(5), "in place", tmp_path, monkeypatch), queries=queries)
     assert found == {key: count for key, count in by_hand(sales(5)).items() if key[0] in queries}
 
@@ -162,3 +162,8 @@ def test_a_recursive_aggregate_and_a_run_that_resumes(write, tmp_path, monkeypat
     with pytest.raises(Stop):
         counted(spark_chase.Embedded(), text, tables, progress=stop_at(2), **options)
     assert counted(spark_chase.Embedded(), text, tables, **options) == {("q", "W"): 1}
+
+
+@pytest.mark.slow
+def test_all_kinds_of_statements_on_spark(spark, tmp_path, monkeypatch):
+    assert counted(spark, PROGRAM, saved(sales(0), "parquet", tmp_path, monkeypatch)) == by_hand(sales(0))

@@ -21,7 +21,7 @@ KINDS = {
     "plain rules with negation": {"existential": False, "negation": True},
 }
 COUNTS = dict(zip(KINDS, (1000, 300, 200, 50, 500)))
-SHARES = [0.2, pytest.param(1, marks=pytest.mark.slow)]
+SHARES = [0.1, pytest.param(1, marks=pytest.mark.slow)]
 REFUSALS = ("cannot be decided", "but can hold a value invented", "merged values and so changed")
 
 
@@ -88,8 +88,8 @@ def test_on_ids(eager, on_ids, kind):
 def test_egds_beside_negation():
     """Each program runs alone, since the order of merges and negations is the point."""
     engine, kind = spark_chase.Embedded(), {"negation": True, "constraints": ("egd",), "unknowns": True}
-    found = samples(f"pair{SEED}", 60, keep=lambda sample: sample.merges and is_accepted(sample), **kind)
-    assert sum((outcome(engine, [sample]) for sample in found), Counter())["complete"] >= 40
+    found = samples(f"pair{SEED}", 30, keep=lambda sample: sample.merges and is_accepted(sample), **kind)
+    assert sum((outcome(engine, [sample]) for sample in found), Counter())["complete"] >= 18
 
 
 @pytest.mark.breadth

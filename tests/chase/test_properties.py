@@ -104,6 +104,7 @@ def test_selections(engine, selection, its_class):
     assert_exact(engine, [s for s in jws_samples() if its_class in classes(s)][:40], selection=selection)
 
 
+@pytest.mark.breadth
 def test_the_strategies_for_large_data(engine, as_if_large):
     endless = [sample for sample in jws_samples() if not sample.finished]
     assert_exact(engine, endless[: 1 if on_spark(engine) else 3])

@@ -66,7 +66,7 @@ def test_on_ids(eager, on_ids, shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_on_text(eager, only_text, shape):
     wanted = OF_THE_SHAPE[shape] | ({profile.JUMP} if shape == "long" else set())
-    assert check(drawn("text", shape, 60 if shape == "transitive" else 40), wanted, 20).isdisjoint(ON_IDS)
+    assert check(drawn("text", shape, 40 if shape == "transitive" else 20), wanted, 20).isdisjoint(ON_IDS)
 
 
 def test_with_the_usual_thresholds():

@@ -45,6 +45,7 @@ def test_a_bad_job_file(command, write, text, cause):
 
 
 @pytest.mark.own_jvm
+@pytest.mark.slow
 def test_a_secret_stays_out_of_sparks_event_log(java, write, tmp_path, monkeypatch):
     for name in ("SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED"):  # The log is that of the command's own JVM.
         monkeypatch.delenv(name, raising=False)

@@ -124,21 +124,24 @@ def executors():
 
 
 @pytest.mark.own_jvm
-def test_two_workers_with_their_executors_killed_in_a_long_recursion(two_workers, job, write, tmp_path):
-    write("data/next.csv", "source,target\n" + "".join(f"n{i},n{i + 1}\n" for i in range(64)))
+@pytest.mark.parametrize(("steps", "killed_after"), [(3, 3), pytest.param(64, 12, marks=pytest.mark.slow)])
+def test_two_workers_with_their_executors_killed_in_a_recursion(
+    two_workers, job, write, tmp_path, steps, killed_after
+):
+    write("data/next.csv", "source,target\n" + "".join(f"n{i},n{i + 1}\n" for i in range(steps)))
     chain = write("chain.dlgp", "r(n0). r(Y) :- r(X), next(X, Y). [reached] ?(X) :- r(X).")
     with two_workers.submit([*job, chain], *QUICK) as submitted:
         said = []
         for line in submitted.stdout:
             said.append(line)
-            if line.startswith(("round 12:", "round 12 ")):
+            if line.startswith((f"round {killed_after}:", f"round {killed_after} ")):
                 running = executors()
                 for executor in running:
                     executor.kill()
     assert submitted.returncode == 0, "".join(said)
     assert len(running) == 2
     assert finished(tmp_path)["rounds"] < 50
-    assert (tmp_path / "out/reached.csv").read_text().split()[1:] == sorted(f"n{i}" for i in range(65))
+    assert (tmp_path / "out/reached.csv").read_text().split()[1:] == sorted(f"n{i}" for i in range(steps + 1))
 
 
 @pytest.mark.own_jvm

@@ -34,6 +34,9 @@ def test_the_local_file_system_is_hadoops_own(classic):
     )
 
 
+@pytest.mark.parametrize(
+    "as_if_large", [pytest.param("broadcast", marks=pytest.mark.slow), "shuffle"], indirect=True
+)
 def test_a_platform_that_refuses_settings_and_caching(spark, monkeypatch, write, as_if_large):
     def refuse(*_, **__):
         raise AnalysisException("[CONFIG_NOT_AVAILABLE] not on this platform")

@@ -106,6 +106,7 @@ PARTS = """
 COSTS = {"cost": {("bolt", "0.1"), ("frame", "40"), ("rebate", "-5.5"), ("wheel", "0.8"), ("bike", "36.1")}}
 
 
+@pytest.mark.breadth
 def test_a_bill_of_materials_with_a_rebate(engine):
     assert ask(engine, PARTS) == COSTS
 

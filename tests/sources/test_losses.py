@@ -176,3 +176,10 @@ def test_the_command_line_sets_what_a_job_file_sets(pairs, write):
 def test_a_wrong_setting_is_refused(pairs, write, setting, said):
     finished = pairs(write("t.csv", "k,v\na,1\n"), "--set", setting)
     assert finished.status == 2 and said in finished.err
+
+
+def test_a_formula_without_a_result_is_refused_only_where_it_is_used(pairs, command, write):
+    table = workbook([["key", "value"], ["a", "=1+1"], ["b", 2]])
+    assert "cell B2: the formula has no stored result" in pairs(table).err
+    keys = command("query", write("keys.dlgp", "?(K) :- t(K, _)."), "--table", f"t={table}")
+    assert keys.status == 0 and "2 answers" in keys.out

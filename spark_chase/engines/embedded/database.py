@@ -184,9 +184,9 @@ class Database:
         return self._deadline is not None
 
     @contextmanager
-    def in_written_order(self) -> Iterator[None]:
-        """Join in the order of the SQL, and build each hash table from the right side."""
-        self.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
+    def in_written_order(self, sides: bool = True) -> Iterator[None]:
+        """Join in the order of the SQL. With `sides`, also build each hash table from the right side."""
+        self.execute(f"set disabled_optimizers = 'join_order{',build_side_probe_side' * sides}'")
         try:
             yield
         finally:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence, Set
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -149,7 +149,10 @@ class _Stepwise(Asker):
 
 
 def _kept(database: Database, query: str, node: Node, tags: Set[int]) -> Table:
-    return own_table(database, query, node.filled(tags)) if len(tags) == 1 else database.create(query)
+    # DuckDB takes any CSV file for 42 rows, and would put it first among several joins.
+    is_misjudged = "read_csv(" in query and query.count(") a join (") > 1
+    with database.in_written_order(sides=False) if is_misjudged else nullcontext():
+        return own_table(database, query, node.filled(tags)) if len(tags) == 1 else database.create(query)
 
 
 def _read(table: Table, node: Node, tags: Set[int]) -> str:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from spark_chase.errors import DataError, warn
@@ -45,6 +45,8 @@ class Layout:
     doubts_quotes: bool = False
     """Whether a quote that spans lines may be no quote, as in most TSV files."""
     chosen: tuple[int, ...] = ()
+    uncomputed: Mapping[int, str] = field(default_factory=dict)
+    """As a sheet has them."""
 
     def data(self) -> Iterator[Record]:
         held: deque[Record] = deque()
@@ -101,12 +103,12 @@ def read_layout(
         known = {"header": True, "header_rows": 1, "skip_footer": 0, "comment": "", "delimiter": ","}
         source = replace(source, **{k: v for k, v in known.items() if getattr(source, k) is None})  # type: ignore[arg-type]
     if format == "xlsx":
-        sheet, rows = sheet_records(file, source.sheet, target.predicate)
+        sheet, rows, uncomputed = sheet_records(file, source.sheet, target.predicate)
         name, rows = f"{file}, sheet {sheet}", [row for row in rows if row.line > source.skip]
         marked = headers.leading_comments([row.text for row in rows]) if source.comment != "" else 0
         rows = rows[headers.without_comments(name, rows[:marked], rows[marked:][:_SAMPLE_LINES], source) :]
         layout = _laid_out(file, name, lambda: iter(rows), Dialect(), source, target, "it is a workbook")
-        return layout and _with_footer(layout, rows[-1], source)
+        return layout and _with_footer(replace(layout, uncomputed=uncomputed), rows[-1], source)
 
     encoding = encoding_of(file, source.encoding)
     lines = list(islice(lines_of(file, encoding), source.skip + _SAMPLE_LINES))

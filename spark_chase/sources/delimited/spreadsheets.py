@@ -8,7 +8,7 @@ import zipfile
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 from spark_chase.errors import DataError, SparkChaseError, first_line, warn
 from spark_chase.files.locations import Location
@@ -24,8 +24,15 @@ _ASIAN_DATES = frozenset([*range(27, 37), *range(50, 59)])
 """The built-in formats for dates and times that openpyxl takes for plain numbers."""
 
 
-def sheet_records(file: Location, wanted: str | int | None, predicate: str) -> tuple[str, list[Record]]:
-    """The sheet's name, and its rows that are not empty, cut to the columns that are not."""
+class Sheet(NamedTuple):
+    name: str
+    records: list[Record]
+    """The rows that are not empty, cut to the columns that are not."""
+    uncomputed: dict[int, str]
+    """For each column with a formula that has no stored result, the first such cell. It is read as empty."""
+
+
+def sheet_records(file: Location, wanted: str | int | None, predicate: str) -> Sheet:
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -42,10 +49,13 @@ def sheet_records(file: Location, wanted: str | int | None, predicate: str) -> t
         for sheet in [*values.worksheets, *formulas.worksheets]:
             sheet.reset_dimensions()  # Some writers state a range that leaves rows out.
         sheet = _choose(file, values.worksheets, wanted, predicate)
-        rows, errors = [], []
+        rows, errors, uncomputed = [], [], dict[int, str]()
         for row, written in zip(sheet.iter_rows(), formulas[sheet.title].iter_rows()):
             check_clock()
-            rows.append([_text(cell, formula, file) for cell, formula in zip(row, written)])
+            rows.append([*map(_text, row)])
+            for index, (cell, formula) in enumerate(zip(row, written)):
+                if cell.value is None and formula.data_type == "f" and cell.data_type != "str":
+                    uncomputed.setdefault(index, formula.coordinate)
             errors += [f"{cell.value} in {cell.coordinate}" for cell in row if cell.data_type == "e"]
         with zipfile.ZipFile(io.BytesIO(content)) as archive:  # A read-only sheet does not tell its merges.
             merged = [found.decode() for found in _MERGED.findall(archive.read(sheet._worksheet_path))]
@@ -61,9 +71,19 @@ def sheet_records(file: Location, wanted: str | int | None, predicate: str) -> t
             f"{file}, sheet {sheet.title}: cells that are merged across columns give their value "
             f"to the first column, and the others are unknown: {_listed(wide)}"
         )
-    used = [i for i, column in enumerate(zip_longest(*rows)) if any(column)]
+    used = [i for i, column in enumerate(zip_longest(*rows)) if any(column) or i in uncomputed]
     cut = ((row + [""] * (used[-1] + 1))[used[0] : used[-1] + 1] for row in rows if used)
-    return sheet.title, [Record(number, ",".join(row), row) for number, row in enumerate(cut, 1) if any(row)]
+    records = [Record(number, ",".join(row), row) for number, row in enumerate(cut, 1) if any(row)]
+    if uncomputed and not records:
+        raise no_result(file, next(iter(uncomputed.values())))
+    return Sheet(sheet.title, records, {index - used[0]: cell for index, cell in uncomputed.items()})
+
+
+def no_result(file: Location, cell: str) -> DataError:
+    return DataError(
+        f"{file}, cell {cell}: the formula has no stored result",
+        hint="open the workbook in a spreadsheet program, and save it again",
+    )
 
 
 def _listed(items: list[str]) -> str:
@@ -106,13 +126,8 @@ def _choose(file: Location, sheets: list[Any], wanted: str | int | None, predica
     return found[0]
 
 
-def _text(cell: Any, written: Any, file: Location) -> str:
+def _text(cell: Any) -> str:
     value = cell.value
-    if value is None and written.data_type == "f" and cell.data_type != "str":
-        raise DataError(
-            f"{file}, cell {written.coordinate}: the formula has no stored result",
-            hint="open the workbook in a spreadsheet program, and save it again",
-        )
     if cell.data_type == "e":
         return ""
     if isinstance(value, str):
