@@ -7,6 +7,7 @@ import networkx as nx
 import pytest
 
 import spark_chase
+from spark_chase.chase.profile import JUMP
 from tests.support.runs import on_spark, rows_of
 
 SHAPES = {
@@ -55,3 +56,13 @@ def test_random_graphs(engine, write, costs, shape, magic):
         rng = random.Random(seed)
         edges = [(f"n{i}", f"n{max(0, i + rng.randint(-2, 4))}") for i in range(40) for _ in range(2)]
         run(engine, write, [*edges, ("n37", "last")], SHAPES[shape], magic=magic)
+
+
+@pytest.mark.parametrize(("slight", "jumps"), [(10**6, True), (4, False)])
+def test_a_jump_waits_longer_where_its_many_steps_still_grow(costs, only_text, slight, jumps):
+    costs(slight=slight, deep=8)
+    text = " ".join(f"next(n{i}, n{i + 1})." for i in range(12))
+    text += "at(n0). step(X, Y) :- at(X), next(X, Y). at(Y) :- at(X), step(X, Y). [q] ?(X) :- at(X)."
+    answers = spark_chase.answer(spark_chase.Embedded(), spark_chase.parse(text), profile=True)
+    assert answers["q"].size == 13
+    assert any(JUMP in entry["strategies"] for entry in answers.report["profile"]) == jumps

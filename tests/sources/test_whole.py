@@ -179,3 +179,13 @@ def test_a_count_of_the_bytes_catches_a_reader_that_drops_a_record(write, in_pla
 def test_a_file_of_no_bytes_gets_a_warning(write):
     with pytest.warns(spark_chase.SparkChaseWarning, match="t.csv is empty, so it gives t no facts"):
         assert ask(EMBEDDED, PAIRS, {"t": write("t.csv", "")}) == {"q": set()}
+
+
+@pytest.mark.filterwarnings("ignore:.*taken as the header")
+def test_the_forms_for_very_many_columns_change_no_result(command, write, tmp_path, costs):
+    costs(wide=4, very_wide=8)
+    names, tables = wide(12, tmp_path, "csv")
+    listed = ", ".join(names)
+    text = f'k("r1-0"). k("r2-0"). u({listed}) :- t({listed}), k(V0). [q] ?({listed}) :- u({listed}).'
+    assert command("query", write("p.dlgp", text), "--table", f"t={tables['t']}", "--out", "out").status == 0
+    assert pq.read_table("out/q").to_pylist() == [{name: f"r1-{i}" for i, name in enumerate(names)}]

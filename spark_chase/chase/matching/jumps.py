@@ -21,6 +21,8 @@ from spark_chase.relational.rows import Part, Rows
 
 STEPS_PER_FACT = 8
 """A join that gives more steps than this for each fact that it reads is cut short."""
+LONG_AFTER = 5
+"""After so many times the usual wait, a recursion is long enough for any jump."""
 ROUND_ON_IDS = 0.1
 """A jump works on text, so it repays only many more of these rounds."""
 
@@ -32,6 +34,9 @@ class Jumps:
         self._rounds = 0.0
         self._patience = instance.engine.costs.deep
         self._break_even: int | None = None
+        self._waited = 0.0
+        self._grown: set[int] = set()
+        """The predicates that have had new facts in the later half of the wait."""
         self.tags: set[int] = set()
         """The predicates that the last jump wrote."""
 
@@ -39,7 +44,7 @@ class Jumps:
         """Facts from far ahead, once the same clauses have fired for many rounds."""
         if delta is None:  # A saturation starts.
             self._fired, self._rounds, self._break_even = Counter(), 0.0, None
-            self._patience = self._instance.engine.costs.deep
+            self._patience, self._waited, self._grown = self._instance.engine.costs.deep, 0.0, set()
         if derived and derived.ran_ahead:
             return None
         if self._break_even is not None:  # A jump that gained little is tried again only after twice as long.
@@ -47,6 +52,7 @@ class Jumps:
             self._patience = self._instance.engine.costs.deep if paid else 2 * self._patience
             self._break_even = None
         self._rounds += ROUND_ON_IDS if derived else 1
+        self._grown.update(delta.counts if delta and 2 * self._rounds > self._patience else ())
         self._fired.update((c, start) for c, start in firings if start is not None and c.kind is Kind.DIRECT)
         if delta is None or self._rounds < self._patience:
             return None
@@ -54,9 +60,19 @@ class Jumps:
             firing for firing, count in self._fired.items() if count > self._instance.engine.costs.deep // 8
         )
         found = [w for w in found if any(self._instance.tags[p] in delta.counts for p in w.arities)]
-        self._fired, self._rounds = Counter(), 0.0
+        self._waited += self._rounds
+        if self._waited < LONG_AFTER * self._instance.engine.costs.deep:
+            found = [walk for walk in found if not self._has_growing_steps(walk)]
+        self._fired, self._rounds, self._grown = Counter(), 0.0, set()
         self._break_even = self._instance.counts.total() + self._patience * delta.rows.size
         return self._follow(found, delta) if found else None
+
+    def _has_growing_steps(self, walk: Walk) -> bool:
+        """Many steps that the recursion itself derives cost far more to follow than the rounds that are left."""
+        instance = self._instance
+        atoms = [atom for step in walk.steps for atom in step.rest.atoms]
+        is_large = sum(instance.size(atom.predicate) for atom in atoms) > instance.engine.costs.slight
+        return is_large and any(instance.tags[atom.predicate] in self._grown for atom in atoms)
 
     def _follow(self, found: Sequence[Walk], delta: Part) -> Rows | None:
         instance, engine = self._instance, self._instance.engine

@@ -13,6 +13,10 @@ class EmbeddedCosts(Costs):
 
     apart: int = 20_000
     """From so many rows on, a tag has tables and statements of its own."""
+    wide: int = 64
+    """So has a tag with more columns than this, since the table that drives a shared statement has a field for each."""
+    very_wide: int = 500
+    """With more columns, DuckDB's planning of a grouping or of a relation's names shows its quadratic time."""
     statement: int = 30_000
     """The work of starting a statement."""
     scan: float = 0.125

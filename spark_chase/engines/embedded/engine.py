@@ -93,7 +93,13 @@ class EmbeddedEngine(Engine):
         self._database.check_time()
 
     def literal(self, rows: Sequence[tuple[int, Sequence[str]]]) -> Rows:
-        width = max((len(values) for _, values in rows), default=0)
+        lengths = {len(values) for _, values in rows}
+        width = max(lengths, default=0)
+        if width > COSTS.wide and len(lengths) > 1:
+            sizes = {tag: len(values) for tag, values in rows if len(values) > COSTS.wide}
+            groups = [[row for row in rows if sizes.get(row[0]) == size] for size in {None, *sizes.values()}]
+            if len(groups := [*filter(None, groups)]) > 1:
+                return union([*map(self.literal, groups)])
         by_tag: dict[int, list[Sequence[str]]] = {}
         for tag, values in rows:
             by_tag.setdefault(tag, []).append(values)

@@ -71,6 +71,7 @@ def tag_sql(tags: Set[int], column: str = "p") -> object:
 
 
 def padded(filled: Collection[int], width: int, prefix: str = "c") -> list[str]:
+    filled = set(filled)
     return [f"{prefix}{i}" if i in filled else PAD for i in range(width)]
 
 
@@ -172,6 +173,10 @@ class Shelf:
     width: int | None = None
     """Set if the table is tagged."""
 
+    @property
+    def is_apart(self) -> bool:
+        return self.width is None and (self.table.size >= COSTS.apart or self.widest > COSTS.wide)
+
     @cached_property
     def widest(self) -> int:
         return max((filled[-1] + 1 for filled in self.filled.values() if filled), default=0)
@@ -197,7 +202,7 @@ class Stored(Node):
     cheap = True
 
     def __init__(self, shelves: Sequence[Shelf], width: int) -> None:
-        apart = {tag for s in shelves if s.width is None and s.table.size >= COSTS.apart for tag in s.filled}
+        apart = {tag for s in shelves if s.is_apart for tag in s.filled}
         super().__init__(width, {tag for shelf in shelves for tag in shelf.filled}, apart)
         self.shelves = shelves
 
@@ -236,7 +241,9 @@ class Source(Node):
     """Rows from outside the database."""
 
     def __init__(self, width: int, sizes: dict[int, int | None], render: Callable[[Set[int]], str]) -> None:
-        apart = {tag for tag, size in sizes.items() if size is None or size >= COSTS.apart}
+        apart = {
+            tag for tag, size in sizes.items() if size is None or size >= COSTS.apart or width > COSTS.wide
+        }
         super().__init__(width, sizes.keys(), apart)
         self._render = render
 

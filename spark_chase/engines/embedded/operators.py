@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence, Set
 
+from spark_chase.engines.embedded.costs import COSTS
 from spark_chase.engines.embedded.database import json_sql
 from spark_chase.engines.embedded.nodes import (
     Asker,
@@ -118,6 +119,13 @@ class Grouped(Node):
 class Distinct(Grouped):
     def __init__(self, source: Node) -> None:
         super().__init__(source, source.width, ())
+
+    def sql(self, ask: Asker, tags: Set[int]) -> str:
+        if len(filled := self.source.filled(tags)) <= COSTS.very_wide:
+            return super().sql(ask, tags)
+        places = {column: f"r[{place}]" for place, column in enumerate(filled, 1)}
+        lists = f"(select distinct p, [{', '.join(f'c{i}' for i in filled)}] as r from ({ask(self.source, tags)}))"
+        return select("p", [places.get(i, PAD) for i in range(self.width)], lists)
 
 
 class Least(Grouped):

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import atexit
+import re
 import weakref
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import duckdb
 
+from spark_chase.engines.embedded.costs import COSTS
 from spark_chase.engines.embedded.database import Database, Table, path_of
 from spark_chase.engines.embedded.id_tables import Span
 from spark_chase.engines.embedded.nodes import Asker, union_sql
@@ -50,7 +52,14 @@ class EmbeddedWriter(Writer):
         self._cleanup = weakref.finalize(self, remove_quietly, spill)
 
     def _relation(self, rows: Rows, names: Sequence[str]) -> duckdb.DuckDBPyRelation:
-        relation = self._database.connection.sql(query_of(self._database, rows))
+        query = query_of(self._database, rows)
+        if rows.width > COSTS.very_wide and all(re.fullmatch(r"\w+", name) for name in names):
+            if "order by" not in query:  # A relation binds its query several times.
+                self._results.add(table := self._database.create(query))
+                query = f"from {table.name}"
+            aliases = ", ".join(f'c{i} as "{name}"' for i, name in enumerate(names))
+            return self._database.connection.sql(f"select {aliases} from ({query})")
+        relation = self._database.connection.sql(query)
         return relation.select(
             *(duckdb.ColumnExpression(f"c{i}").alias(name) for i, name in enumerate(names))
         )
