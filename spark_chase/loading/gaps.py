@@ -47,11 +47,18 @@ class Gaps:
         layouts = [piece.layout for table in plain.values() for piece in table.delimited]
         if plain and not self._resumed and not self._backend.reader.may_have_met_unknown(layouts):
             unsure = [column for column in unsure if column[0] not in plain]
-        entries: dict[int, list[Entry]] = {}
-        for number, (predicate, index) in enumerate(unsure):
-            entries.setdefault(stored.tags[predicate], []).append(Entry(number, (index,)))
-        if not entries:
+        indices: dict[str, list[int]] = {}
+        for predicate, index in unsure:
+            indices.setdefault(predicate, []).append(index)
+        if not indices:
             return columns & self.sure
-        cells = union(stored.read(sorted({predicate for predicate, _ in unsure}))).project(entries)
-        found = self._backend.engine.keep(cells.where(is_unknown_sql("c0")).padded(0).distinct()).counts
-        return columns & self.sure | {unsure[number] for number in found}
+        table = {stored.tags[p]: [Entry(tag, tuple(own))] for tag, (p, own) in enumerate(indices.items())}
+        cells = union(stored.read([*indices])).project(table)
+        tests = [f"cast(max(if({is_unknown_sql(f'c{i}')}, 1, 0)) as string)" for i in range(cells.width)]
+        found = dict(self._backend.engine.collect(cells.grouped(0, tests)))
+        return columns & self.sure | {
+            (predicate, index)
+            for tag, (predicate, own) in enumerate(indices.items())
+            for index, holds in zip(own, found.get(tag, ()))
+            if holds == "1"
+        }

@@ -116,7 +116,7 @@ def test_the_statements_grow_linearly_with_the_columns(form, tmp_path, monkeypat
         assert found == {"q": {tuple(f"r{row}-{i}" for i in range(width)) for row in range(2)}}
         return sum(sizes)
 
-    assert size(120) < 4.5 * size(30)
+    assert size(140) < 2.2 * size(70)
 
 
 @pytest.mark.breadth

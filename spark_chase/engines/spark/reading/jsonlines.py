@@ -6,11 +6,13 @@ from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as sql
 
 from spark_chase.engines.spark.reading.types import column_of
-from spark_chase.relational.sql import columns, one_of_sql
+from spark_chase.relational.sql import columns, matches_sql, one_of_sql
 from spark_chase.sources.columns import Column
 from spark_chase.sources.jsonlines.cells import MIXED
 
 STRICT = {"allowSingleQuotes": "false"}
+_HALF_A_CHARACTER = r"(?i)\\ud(?:[89ab]..(?!\\ud[c-f])|[c-f](?<!\\ud[89ab]..\\ud.))"
+"""Spark would read such an escape as a question mark."""
 
 
 def checked_columns(lines: DataFrame, inferred: types.StructType, is_utf8: str) -> list[Column]:
@@ -22,7 +24,8 @@ def checked_columns(lines: DataFrame, inferred: types.StructType, is_utf8: str) 
     as_text = types.StructType([types.StructField(field.name, types.StringType()) for field in inferred])
     plain = (
         f"{is_utf8} and json_array_length('[' || value || ']') = 1 and size(keys) = size(array_distinct(keys)) "
-        f"and forall(keys, key -> {one_of_sql('key', inferred.names)})"
+        f"and forall(keys, key -> {one_of_sql('key', inferred.names)}) "
+        f"and not {matches_sql('value', _HALF_A_CHARACTER)}"
     )
     parsed = lines.where("value rlike '[^ \\\\t]'").selectExpr("value", "json_object_keys(value) as keys")
     cells = parsed.select(sql.expr(plain), sql.from_json("value", as_text).alias("row"))
