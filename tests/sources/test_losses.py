@@ -183,3 +183,10 @@ def test_a_formula_without_a_result_is_refused_only_where_it_is_used(pairs, comm
     assert "cell B2: the formula has no stored result" in pairs(table).err
     keys = command("query", write("keys.dlgp", "?(K) :- t(K, _)."), "--table", f"t={table}")
     assert keys.status == 0 and "2 answers" in keys.out
+
+
+@pytest.mark.parametrize("make", [pl.DataFrame, pa.table])
+def test_a_frame_can_be_scanned_several_times(make):
+    frame = make({"k": ["a", "b"], "v": ["b", None]})
+    program = spark_chase.parse("[q] ?(K, W) :- t(K, V), t(V, _), t(K, W).")
+    assert spark_chase.answer(spark_chase.Embedded(), program, {"t": frame})["q"].rows() == [("a", "b")]

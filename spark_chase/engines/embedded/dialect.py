@@ -6,14 +6,16 @@ from collections.abc import Mapping
 
 from spark_chase.engines.embedded.database import json_sql
 from spark_chase.language.characters import listed
-from spark_chase.language.patterns import Pattern
+from spark_chase.language.patterns import Anchor, Pattern, parts_of
 from spark_chase.relational.expressions.dialect import Dialect
 from spark_chase.relational.expressions.regexes import written
 from spark_chase.relational.sql import matches_sql, text_sql
 
 
 def _search_sql(text: str, pattern: Pattern) -> str:
-    return matches_sql(text, written(pattern))
+    # DuckDB turns a simple pattern into LIKE, and version 1.4 then drops an anchor that is not at its end.
+    anywhere = r"(?:\b|\B)" * any(isinstance(part, Anchor) for part in parts_of(pattern))
+    return matches_sql(text, written(pattern) + anywhere)
 
 
 def _between_sql(text: str, pattern: str, letter: str) -> str:

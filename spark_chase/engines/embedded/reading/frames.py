@@ -87,7 +87,8 @@ def register(database: Database, frame: Any) -> Registered:
             changed.get(i) or column_of(*column)
             for i, column in enumerate(zip(relation.columns, relation.types))
         ]
-    if size is not None:
+    # DuckDB 1 asks an object for its stream only once, so there it cannot be scanned twice.
+    if size is not None and (is_pandas or not duckdb.__version__.startswith("1.")):
         return Registered(name, found, size, None)
     copy = database.create(f"from {name}")  # A stream can be read only once, and a relation may be costly.
     return Registered(copy.name, found, copy.size, copy)
