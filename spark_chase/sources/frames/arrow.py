@@ -22,6 +22,8 @@ def plain_array(name: str, array: Any) -> tuple[Any, Column] | None:
     if types.is_time(kind) or types.is_duration(kind):
         counts = array.cast(pa.int32() if kind.bit_width == 32 else pa.int64()).cast(pa.int64())
         return counts, Column(name, "time" if types.is_time(kind) else DURATION, ticks=TICKS[kind.unit])
+    if types.is_timestamp(kind) and kind.tz and kind.unit == "ns":  # DuckDB 1 would round them.
+        return array.cast(pa.timestamp("ns")), Column(name, "timestamp", nanos=True)
     if types.is_float16(kind):
         return array.cast(pa.float32()), Column(name, "float")
     if types.is_decimal(kind) and not 0 <= kind.scale <= kind.precision <= 38:

@@ -22,6 +22,11 @@ def plain_frame(frame: Any) -> tuple[Any, dict[int, Column]]:
                 series.to_physical(),
                 Column(name, DURATION, ticks=_TICKS[kind.time_unit]),
             )
+        elif kind == pl.Time:  # DuckDB 1 would round these two.
+            series, changed[index] = series.to_physical(), Column(name, "time", ticks=_TICKS["ns"])
+        elif isinstance(kind, pl.Datetime) and kind.time_zone and kind.time_unit == "ns":
+            series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+            changed[index] = Column(name, "timestamp", nanos=True)
         elif str(kind) in ("Int128", "UInt128"):
             series, changed[index] = (
                 series.cast(pl.String),

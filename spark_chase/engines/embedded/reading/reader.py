@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
+import duckdb
+
 from spark_chase.engines.embedded.database import Database, Table
 from spark_chase.engines.embedded.files import file_tag_sql, paths_sql
 from spark_chase.engines.embedded.nodes import Source as Scan
@@ -167,6 +169,10 @@ class EmbeddedReader(Reader):
             return select(tag, [f"d{index}" for index in chosen], table)
 
         return _Frame(registered.columns, render, size=registered.size)
+
+    def reads_from_parquet(self, column: Column) -> bool:
+        rounds = duckdb.__version__.startswith("1.") and column.kind == "timestamp" and column.nanos
+        return not rounds and super().reads_from_parquet(column)
 
     def text_sql(self, value: str, column: Column) -> str | None:
         return to_text_sql(value, column)
