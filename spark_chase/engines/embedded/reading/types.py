@@ -55,7 +55,7 @@ def to_text_sql(value: str, column: Column) -> str | None:
         case Form.INSTANT:
             return f"coalesce({_with_signed_year(f'make_timestamp(epoch_us({value}))')}, {text})"
         case Form.NANOS:
-            return f"coalesce(cast(make_timestamp_ns(epoch_ns({value})) as varchar), {text})"
+            return f"if(isfinite({value}), cast(make_timestamp_ns(epoch_ns({value})) as varchar), {text})"
         case Form.BINARY:
             return f"hex({value})"
         case form:
