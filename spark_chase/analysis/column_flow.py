@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from spark_chase.analysis.reach import common_bits, set_bits
 from spark_chase.language.terms import Position
 
 Move = tuple[Sequence[Position], Sequence[Position]]
@@ -28,18 +29,11 @@ class ColumnFlow:
         pending = dict.fromkeys(columns)
         while pending:
             for sources, targets in readers.get(pending.popitem()[0], ()):
-                bits = self._common(sources)
+                bits = common_bits(self._at, sources)
                 for target in (target for target in targets if bits & ~self._at.get(target, 0)):
                     self._at[target] = self._at.get(target, 0) | bits
                     pending[target] = None
 
-    def _common(self, positions: Sequence[Position]) -> int:
-        bits = -1 if positions else 0
-        for position in positions:
-            bits &= self._at.get(position, 0)
-        return bits
-
     def columns(self, positions: Sequence[Position]) -> list[Position]:
         """For a variable with these positions."""
-        digits = bin(self._common(positions))[:1:-1]
-        return [self._columns[index] for index, digit in enumerate(digits) if digit == "1"]
+        return [self._columns[index] for index in set_bits(common_bits(self._at, positions))]

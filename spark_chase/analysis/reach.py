@@ -54,7 +54,7 @@ class Reach:
             _, position = heapq.heappop(queue)
             queued.remove(position)
             for sources, targets in moves.get(position, ()):
-                bits = _common(at, sources)
+                bits = common_bits(at, sources)
                 for target in targets:
                     known = at.get(target, 0)
                     if (merged := known | bits) != known:
@@ -66,7 +66,7 @@ class Reach:
 
     def of(self, positions: Sequence[Position]) -> int:
         """The existential variables that reach a variable with these positions."""
-        return _common(self.at, positions)
+        return common_bits(self.at, positions)
 
     def bits(self, existentials: Iterable[Existential]) -> int:
         bits = 0
@@ -75,8 +75,7 @@ class Reach:
         return bits
 
     def members(self, bits: int) -> Iterator[Existential]:
-        digits = bin(bits)[:1:-1]
-        return (self.existentials[index] for index, digit in enumerate(digits) if digit == "1")
+        return (self.existentials[index] for index in set_bits(bits))
 
     def _feeding(self, rule: Rule) -> int:
         """The predecessors, in the graph, of the rule's existential variables."""
@@ -117,7 +116,11 @@ class Reach:
         return [self.existentials[i] for i in reversed([*walked[walked.index(index) :], index])]
 
 
-def _common(at: dict[Position, int], positions: Sequence[Position]) -> int:
+def set_bits(bits: int) -> Iterator[int]:
+    return (index for index, digit in enumerate(bin(bits)[:1:-1]) if digit == "1")
+
+
+def common_bits(at: dict[Position, int], positions: Sequence[Position]) -> int:
     bits = at.get(positions[0], 0)
     for position in positions[1:]:
         bits &= at.get(position, 0)

@@ -29,7 +29,7 @@ _NO_WHOLE_NUMBER = re.compile(r"(?m)[^0-9\n]|^0[0-9]|^$")
 UNSEEN = Cells(replace(ANYTHING, source=IN_TABLE), readable=False)
 
 
-def written_cells(program: Program, catalog: Catalog) -> dict[Position, Cells]:
+def written_texts(program: Program) -> dict[Position, list[str]]:
     """The constants of the program's facts and heads, by position."""
     texts: dict[Position, list[str]] = {}
     for atoms in (*(fact.atoms for fact in program.facts), *(rule.head for rule in program.rules)):
@@ -37,6 +37,11 @@ def written_cells(program: Program, catalog: Catalog) -> dict[Position, Cells]:
             for index, term in enumerate(atom.terms):
                 if type(term) is Constant:
                     texts.setdefault((atom.predicate, index), []).append(term.text)
+    return texts
+
+
+def written_cells(program: Program, catalog: Catalog) -> dict[Position, Cells]:
+    texts = written_texts(program)
     found = {position: _of_texts(own, catalog, position, IN_PROGRAM) for position, own in texts.items()}
     # RDF says for itself which of its terms are equal.
     return {p: replace(cells, readable=False) for p, cells in found.items()} if program.ontology else found
@@ -94,7 +99,7 @@ class ColumnCells:
 
     def peek(self, positions: Set[Position]) -> None:
         """Have the engine show the start of columns that the driver cannot read."""
-        catalog, wanted = self._catalog, _by_predicate(positions & self.unseen)
+        catalog, wanted = self._catalog, by_predicate(positions & self.unseen)
         if not wanted:
             return
         self._engine.describe("look at the tables")
@@ -113,7 +118,7 @@ class ColumnCells:
 
     def survey(self, positions: Set[Position]) -> None:
         """Have the engine go through all the cells of these columns."""
-        for predicate, indices in _by_predicate(positions & (self.unsure | self.unseen)).items():
+        for predicate, indices in by_predicate(positions & (self.unsure | self.unseen)).items():
             self._engine.describe("read numbers and dates")
             size = self._catalog.table(predicate).size or 0
             # A guess makes a column look less regular than it may be, which only a large table repays.
@@ -133,7 +138,7 @@ class ColumnCells:
         self.unseen -= positions
 
 
-def _by_predicate(positions: Iterable[Position]) -> dict[str, list[int]]:
+def by_predicate(positions: Iterable[Position]) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for predicate, index in sorted(positions):
         found.setdefault(predicate, []).append(index)

@@ -7,6 +7,7 @@ from functools import cache
 
 from spark_chase.language.terms import Position
 from spark_chase.loading.catalog import Catalog
+from spark_chase.loading.column_cells import by_predicate
 from spark_chase.loading.stored_facts import StoredFacts
 from spark_chase.loading.stored_table import StoredTable
 from spark_chase.relational.backend import Backend
@@ -47,10 +48,7 @@ class Gaps:
         layouts = [piece.layout for table in plain.values() for piece in table.delimited]
         if plain and not self._resumed and not self._backend.reader.may_have_met_unknown(layouts):
             unsure = [column for column in unsure if column[0] not in plain]
-        indices: dict[str, list[int]] = {}
-        for predicate, index in unsure:
-            indices.setdefault(predicate, []).append(index)
-        if not indices:
+        if not (indices := by_predicate(unsure)):
             return columns & self.sure
         table = {stored.tags[p]: [Entry(tag, tuple(own))] for tag, (p, own) in enumerate(indices.items())}
         cells = union(stored.read([*indices])).project(table)

@@ -12,6 +12,7 @@ from spark_chase.files.text import UTF8, read_bytes
 from spark_chase.language.syntax import Program
 from spark_chase.language.terms import Constant, Position
 from spark_chase.loading.catalog import Catalog
+from spark_chase.loading.column_cells import written_texts
 from spark_chase.loading.near_misses import MAX_SEARCHES, Side, meetings
 from spark_chase.relational.engine import Engine
 from spark_chase.relational.entries import Entry
@@ -43,12 +44,10 @@ class NormalForms:
         self._catalog = catalog
         self._engine = engine
         self._stored = {p for p in predicates if catalog.stored_width(p)}
-        self._written: dict[Position, list[str]] = {}
-        for atoms in (*(fact.atoms for fact in program.facts), *(rule.head for rule in program.rules)):
-            for atom in atoms:
-                for index, term in enumerate(atom.terms):
-                    if type(term) is Constant and not term.text.isascii():
-                        self._written.setdefault((atom.predicate, index), []).append(term.text)
+        self._written = {
+            position: [text for text in texts if not text.isascii()]
+            for position, texts in written_texts(program).items()
+        }
 
     def warn(self) -> None:
         program = self._program

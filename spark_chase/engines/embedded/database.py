@@ -22,6 +22,8 @@ from spark_chase.files.locations import Location
 from spark_chase.limits import Limits, limit_reached
 
 _Result = TypeVar("_Result")
+IS_VERSION_1 = duckdb.__version__.startswith("1.")
+"""Python 3.10 gets no later DuckDB."""
 _PAUSE = 0.1
 _SETTINGS = {
     # Nothing is ever downloaded, and no name in a query is looked up among Python's variables.

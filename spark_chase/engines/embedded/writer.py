@@ -11,7 +11,7 @@ from typing import Any
 import duckdb
 
 from spark_chase.engines.embedded.costs import COSTS
-from spark_chase.engines.embedded.database import Database, Table, path_of
+from spark_chase.engines.embedded.database import IS_VERSION_1, Database, Table, path_of
 from spark_chase.engines.embedded.id_tables import Span
 from spark_chase.engines.embedded.nodes import Asker, union_sql
 from spark_chase.engines.embedded.rows import node_of
@@ -67,7 +67,7 @@ class EmbeddedWriter(Writer):
     def frame(self, rows: Rows, names: Sequence[str]) -> Any:
         if self._spill and self._cleanup.detach():
             atexit.register(remove_quietly, self._spill)
-            if duckdb.__version__.startswith("1."):  # There a relation does not keep its connection open.
+            if IS_VERSION_1:  # There a relation does not keep its connection open.
                 atexit.register(self._database.connection.close)
         with self._database.turn:
             return self._relation(rows, names)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import duckdb
 
-from spark_chase.engines.embedded.database import Database, Table
+from spark_chase.engines.embedded.database import IS_VERSION_1, Database, Table
 from spark_chase.engines.embedded.reading.types import column_of
 from spark_chase.errors import DataError
 from spark_chase.sources.columns import Column
@@ -88,7 +88,7 @@ def register(database: Database, frame: Any) -> Registered:
             for i, column in enumerate(zip(relation.columns, relation.types))
         ]
     # DuckDB 1 asks an object for its stream only once, so there it cannot be scanned twice.
-    if size is not None and (is_pandas or not duckdb.__version__.startswith("1.")):
+    if size is not None and (is_pandas or not IS_VERSION_1):
         return Registered(name, found, size, None)
     copy = database.create(f"from {name}")  # A stream can be read only once, and a relation may be costly.
     return Registered(copy.name, found, copy.size, copy)

@@ -6,9 +6,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
-import duckdb
-
-from spark_chase.engines.embedded.database import Database, Table
+from spark_chase.engines.embedded.database import IS_VERSION_1, Database, Table
 from spark_chase.engines.embedded.files import file_tag_sql, paths_sql
 from spark_chase.engines.embedded.nodes import Source as Scan
 from spark_chase.engines.embedded.nodes import select, union_sql
@@ -171,7 +169,7 @@ class EmbeddedReader(Reader):
         return _Frame(registered.columns, render, size=registered.size)
 
     def reads_from_parquet(self, column: Column) -> bool:
-        rounds = duckdb.__version__.startswith("1.") and column.kind == "timestamp" and column.nanos
+        rounds = IS_VERSION_1 and column.kind == "timestamp" and column.nanos
         return not rounds and super().reads_from_parquet(column)
 
     def text_sql(self, value: str, column: Column) -> str | None:
