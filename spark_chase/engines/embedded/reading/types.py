@@ -55,7 +55,8 @@ def to_text_sql(value: str, column: Column) -> str | None:
         case Form.INSTANT:
             return f"coalesce({_with_signed_year(f'make_timestamp(epoch_us({value}))')}, {text})"
         case Form.NANOS:
-            return f"if(isfinite({value}), cast(make_timestamp_ns(epoch_ns({value})) as varchar), {text})"
+            finite = f"cast(make_timestamp_ns(epoch_ns({value})) as varchar)"
+            return f"if({text} in ('infinity', '-infinity'), {text}, {finite})"
         case Form.BINARY:
             return f"hex({value})"
         case form:
