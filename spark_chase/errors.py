@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,5 +102,19 @@ def first_line(error: BaseException) -> str:
     return "; ".join(line.removeprefix(": ")[:400] for line in lines[:1] + causes[-1:])
 
 
+_UNWARNED = ContextVar("whether warnings are dropped", default=False)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, SparkChaseWarning, stacklevel=3)
+    if not _UNWARNED.get():
+        warnings.warn(message, SparkChaseWarning, stacklevel=3)
+
+
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """For work that repeats what has had its warnings."""
+    token = _UNWARNED.set(True)
+    try:
+        yield
+    finally:
+        _UNWARNED.reset(token)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, fields
@@ -34,6 +35,49 @@ def limit_reached(limits: Limits, name: str, place: Place | None = None) -> Limi
         place=place,
         hint=f"raise it with --max-{name.replace('_', '-')}, or Limits({name}=...) in Python",
     )
+
+
+class Deadline:
+    """When an engine's time is up."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._at = time.monotonic() + limits.seconds
+        self._changing = threading.Lock()
+
+    def check(self) -> None:
+        if time.monotonic() >= self._at:
+            raise limit_reached(self._limits, "seconds") from None
+
+    @contextmanager
+    def watched(self, cancel: Callable[[], object], pause: float) -> Iterator[None]:
+        """Cancel the engine's work again and again, for as long as the time is up."""
+        done = threading.Event()
+
+        def watch() -> None:
+            while not done.wait(pause):
+                with self._changing:
+                    if time.monotonic() >= self._at:
+                        cancel()
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
+
+    @contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """For work that may fail. It leaves half of the remaining time to what comes after it."""
+        before, now = self._at, time.monotonic()
+        self._at = now + min(seconds, (before - now) / 2)
+        try:
+            yield
+        finally:
+            with self._changing:
+                self._at = before
 
 
 _RUNNING: ContextVar[tuple[Limits, float] | None] = ContextVar("the limits and the deadline", default=None)

@@ -11,18 +11,24 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 
+from spark_chase.analysis.blame import Blame
 from spark_chase.analysis.slips import warn_of_slips
+from spark_chase.analysis.term_flow import Holders
 from spark_chase.analysis.termination import computing_cycles
+from spark_chase.chase.bounds.cases import Trial
+from spark_chase.chase.bounds.judge import Judge
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.egds.merging import MustMerge
 from spark_chase.chase.left_out import LeftOut, left_out
 from spark_chase.chase.matching.computed_values import MustRevise
 from spark_chase.chase.recovery.checkpoint import Checkpoint
-from spark_chase.errors import DataError, InconsistentError, LimitError, warn
+from spark_chase.chase.verdicts import Verdicts
+from spark_chase.errors import DataError, InconsistentError, LimitError, unwarned, warn
 from spark_chase.language.dlgp.printer import to_dlgp
 from spark_chase.language.expressions import NUMBER
 from spark_chase.language.loader import without_collections
-from spark_chase.language.ontology import Ontology
+from spark_chase.language.ontology import STATED, TRIPLES, WHOLE_TRIPLES, Choice, Ontology
+from spark_chase.language.rdf.vocabulary import THING
 from spark_chase.language.syntax import Body, Constraint, Program, Query, Rule
 from spark_chase.limits import clock_running
 from spark_chase.loading.catalog import Catalog, ReadAgain
@@ -30,6 +36,7 @@ from spark_chase.loading.editions import EDITION, FIRST_EDITION, SECOND_EDITION
 from spark_chase.loading.fitting import Fitting
 from spark_chase.loading.gaps import Gaps
 from spark_chase.loading.mismatches import refuse_miscounted_atoms, warn_of_empty_predicates
+from spark_chase.loading.stored_table import KeptPiece
 from spark_chase.planning.passes import Needed, needed_part, rewritten
 from spark_chase.planning.plan import Plan, make_plan
 from spark_chase.planning.request import Request
@@ -38,6 +45,7 @@ from spark_chase.rewriting.aggregates.fusing import with_fused_sums
 from spark_chase.rewriting.lowering import lowered
 from spark_chase.rewriting.narrowing import narrowed
 from spark_chase.rewriting.relevance import needed_predicates
+from spark_chase.rewriting.upper_bound import upper_bound
 from spark_chase.sources.source import Source
 
 MAX_WARNINGS = 20
@@ -56,16 +64,21 @@ class Run:
         self.setting = setting
         self.chase: Chase | None = None
         self.checkpoint: Checkpoint | None = None
+        self.verdicts: Verdicts | None = None
         self.left_out: list[LeftOut] | None = None
         self.seconds: dict[str, float] = {}
         self._given = sources
         self._request = request
         self._edition = EDITION
+        self._holders = Holders()
+        self._fitting: Fitting | None = None
         self._lower(revise_all=False)
         self._finished = False
 
     def _lower(self, revise_all: bool) -> None:
-        self.lowered, moved, self._tested = lowered(self.program, self._given.keys(), revise_all)
+        self.lowered, moved, self._tested, self.terms = lowered(
+            self.program, self._given.keys(), revise_all, self._holders
+        )
         self._sources = {moved.get(predicate, predicate): found for predicate, found in self._given.items()}
         self._revises_all = revise_all
         whole = self._request.model or self._request.literal or self._edition < EDITION
@@ -81,7 +94,8 @@ class Run:
             self._edition,
             self._narrowed,
         )
-        return Fitting(self.catalog, self.backend.engine)
+        self._fitting = Fitting(self.catalog, self.backend.engine)
+        return self._fitting
 
     def settle(self, engine_factory: EngineFactory) -> dict[str, list[tuple[str, str]]]:
         """Without a chase: for each predicate with a table, the name and the kind of each column."""
@@ -113,6 +127,10 @@ class Run:
                 if self.checkpoint.revises_all or self._edition < EDITION:
                     self._lower(self.checkpoint.revises_all)
             chase = self._chase()
+            with self.catalog.reading():
+                with self._timing("chase"):
+                    self._count_left_out(chase)
+                self._judge(chase)
             try:
                 with self._timing("results"):
                     yield chase
@@ -140,7 +158,7 @@ class Run:
 
     def _chase(self) -> Chase:
         """It starts again if an EGD turns out to merge, a draft to do harm, or a file to need the driver's reader."""
-        fitting, plan = self._open_catalog(), None
+        fitting, plan = self._fitting or self._open_catalog(), None
         while True:
             try:
                 with self.catalog.reading():
@@ -158,7 +176,6 @@ class Run:
                             setting.profile,
                         )
                         self.chase.run()
-                        self._count_left_out(self.chase)
                 return self.chase
             except MustMerge as found:
                 self._request, plan = replace(self._request, merging=self._request.merging | found.egds), None
@@ -175,6 +192,32 @@ class Run:
             if self.checkpoint:
                 self.checkpoint.restart()
 
+    def _judge(self, chase: Chase) -> None:
+        def is_fed(predicate: str) -> bool:
+            from_triples = predicate not in self.program.shown or predicate in (THING, *WHOLE_TRIPLES)
+            return predicate in self._sources or (TRIPLES in self._given and from_triples)
+
+        judge, start = Judge(chase, Blame(self.lowered, chase.plan.source, is_fed)), time.monotonic()
+        judge.settle(self._trials, sum(self.seconds.values()))
+        self.seconds["chase"] += time.monotonic() - start
+        self.verdicts = judge.verdicts()
+
+    def _trials(self, choices: Sequence[Choice]) -> Trial:
+        """Chases of the upper bound, on this run's engine. They have nothing new to warn of."""
+        request = replace(self._request, selection="auto", resumptions=0, literal=False)
+        progress = self.setting.progress
+        setting = replace(self.setting, profile=False, progress=lambda line: progress(f"upper bound, {line}"))
+        bound = Run(upper_bound(self.program, choices), self._given, request, setting)
+        bound.backend = self.backend
+        bound._open_catalog()
+
+        def trial(tables: Mapping[str, KeptPiece]) -> Chase:
+            with unwarned():
+                bound.catalog.give(tables)
+                return bound._chase()
+
+        return trial
+
     def _count_left_out(self, chase: Chase) -> None:
         if not self._request.literal:
             resumed = bool(self.checkpoint and self.checkpoint.resumed_after is not None)
@@ -188,12 +231,33 @@ class Run:
     def _plan(self, fitting: Fitting) -> Plan:
         """Open the tables that the request needs, and then plan from their sizes."""
         needed = needed_part(self.lowered, self._request)
+        self.catalog.open(
+            self.lowered.arities.keys() if self._request.model else needed_predicates(needed.program)
+        )
+        if self.catalog.holders != self._holders:
+            self._holders = self.catalog.holders
+            self._lower(self._revises_all)
+            needed = needed_part(self.lowered, self._request)
+        if self.checkpoint and self._has_changed_since_releases():
+            self.checkpoint.forget_if_released()
         if self._edition > FIRST_EDITION:
             needed = self._fitted(needed, fitting)
         asked = self.lowered.arities.keys() if self._request.model else needed_predicates(needed.program)
         sizes = self.catalog.open(asked)
         saved = self.checkpoint.saved_plan(needed, sizes) if self.checkpoint else None
         return saved or make_plan(rewritten(needed, sizes), sizes.keys())
+
+    def _has_changed_since_releases(self) -> bool:
+        """They kept no kinds of terms, translated SPARQL and choices otherwise, and merged no computed name."""
+        ontology, rules = self.program.ontology, self.program.rules
+        if self.terms and self.terms.literals:
+            return True
+        return ontology is not None and (
+            bool(ontology.choices)
+            or any(query.form for query in self.program.queries)
+            or any(rule.body.bindings or STATED in rule.body.predicates for rule in rules)
+            or any(constraint.body.checks for constraint in self.program.constraints)
+        )
 
     def _fitted(self, needed: Needed, fitting: Fitting) -> Needed:
         spelled = fitting.spelled(needed.program)

@@ -8,12 +8,16 @@ from functools import cached_property
 
 from spark_chase.analysis.quantities import joined_positions
 from spark_chase.language.expressions import (
+    AS_CELL,
+    AS_TEXT,
     BOOLEAN,
     DATE,
     FUNCTIONS,
-    LOGIC,
+    JOINED,
     NUMBER,
+    ON_TERMS,
     ON_TIMES,
+    SLICE,
     TIME,
     Aggregate,
     Call,
@@ -28,6 +32,7 @@ from spark_chase.values.domains import (
     NOTHING,
     SHORTEST,
     STAMPED,
+    TEXTS,
     Domain,
     of_kind,
     of_text,
@@ -127,10 +132,14 @@ def domain_of(expression: Expression, known: Known) -> Domain:
         return known.get(expression, NOTHING)
     if isinstance(expression, Constant):
         return of_text(expression.text)
+    if expression.function in (AS_TEXT, AS_CELL):
+        return domain_of(expression.arguments[0], known)
+    if expression.function in ON_TERMS:
+        return _numbers(Size(0, 0, False), floating=True) if expression.function == "rdf_number" else TEXTS
     call, operands = _with_kinds(
         expression, [domain_of(argument, known) for argument in expression.arguments]
     )
-    if not all(domain.kinds for domain in operands) and call.function not in LOGIC:
+    if not all(domain.kinds for domain in operands):
         return NOTHING
     name, first = call.function, operands[0]
     if call.kind == TIME and name not in ("least", "greatest"):
@@ -153,7 +162,7 @@ def domain_of(expression: Expression, known: Known) -> Domain:
 
 def with_kinds(expression: Expression, known: Known) -> Expression:
     """Each function, told what it has to know of its operands."""
-    if not isinstance(expression, Call):
+    if not isinstance(expression, Call) or expression.function in ON_TERMS:
         return expression
     inner = replace(
         expression, arguments=tuple(with_kinds(argument, known) for argument in expression.arguments)
@@ -196,6 +205,8 @@ def _result(aggregate: Aggregate, known: Known) -> Domain:
     values = domain_of(aggregate.terms[0], known)
     if aggregate.function in ("min", "max"):
         return values
+    if aggregate.function in (JOINED, SLICE):
+        return TEXTS
     if aggregate.function == "count":
         return _numbers(_COUNTED)
     if values.kind == TIME:

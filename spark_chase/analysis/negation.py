@@ -58,7 +58,8 @@ def check_negation(program: Program) -> None:
     for statement in program.statements_with_bodies():
         for atom in statement.body.negated:
             for variable in atom.variables:
-                if not variable.anonymous and (bits := reach.of(statement.body.positions[variable])):
+                free = not variable.anonymous and variable not in statement.body.known
+                if free and (bits := reach.of(statement.body.positions[variable])):
                     rule, invented = next(reach.members(bits))
                     raise ProgramError(
                         f"{variable} stands in the negated atom {atom.predicate}, "

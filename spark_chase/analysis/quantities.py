@@ -9,6 +9,7 @@ from functools import partial
 import networkx as nx
 
 from spark_chase.language.expressions import (
+    AS_TEXT,
     DATE,
     FORMS,
     FUNCTIONS,
@@ -19,13 +20,14 @@ from spark_chase.language.expressions import (
     Check,
     Expression,
     kind_of,
+    unwrapped,
 )
 from spark_chase.language.syntax import Body, Comparison, Program, Rule
 from spark_chase.language.terms import Constant, Position, Term, Variable
 
 
 def _operands(expression: Expression, wanted: bool) -> list[Variable]:
-    if not isinstance(expression, Call):
+    if not isinstance(expression := unwrapped(expression), Call):
         return [expression] if wanted and isinstance(expression, Variable) else []
     taken = FUNCTIONS[expression.function].kind_of
     return [v for i, a in enumerate(expression.arguments) for v in _operands(a, taken(i) != TEXT)]
@@ -39,10 +41,11 @@ def _quantities(body: Body) -> list[Variable]:
         found += _operands(check.left, not texts) + _operands(check.right, not texts)
     for binding in body.bindings:
         if not isinstance(value := binding.value, Aggregate):
-            found += _operands(value, True)
-        elif value.function != "count":
+            found += _operands(value, value.function != AS_TEXT)
+        elif value.function in ("sum", "avg", "min", "max"):
             found += _operands(value.terms[0], True)
-    return found
+    as_texts = (b for b in body.bindings if b.value.function == AS_TEXT and b.variable in found)
+    return found + [binding.inputs[0] for binding in as_texts]
 
 
 def _bounded(kind: str, body: Body) -> list[Variable]:
@@ -63,7 +66,8 @@ def _dates(body: Body) -> list[Variable]:
     for call in pending:
         if isinstance(call, Call):
             taken = FUNCTIONS[call.function].kind_of
-            found += [a for i, a in enumerate(call.arguments) if isinstance(a, Variable) and taken(i) == DATE]
+            operands = enumerate(map(unwrapped, call.arguments))
+            found += [a for i, a in operands if isinstance(a, Variable) and taken(i) == DATE]
             pending += call.arguments
     return found
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import networkx as nx
 
 from spark_chase.language.dlgp.printer import Printer
-from spark_chase.language.expressions import KEY, Call
+from spark_chase.language.expressions import AS_TEXT, KEY, Call
 from spark_chase.language.names import shown_name
 from spark_chase.language.syntax import Rule
 
@@ -37,7 +37,12 @@ def computing_cycles(rules: Sequence[Rule]) -> dict[Rule, str]:
     found = {}
     for rule in rules:
         for binding in rule.body.bindings:
-            if (rule, binding.variable) in cyclic and binding.value.function not in (KEY, "min", "max"):
+            if (rule, binding.variable) in cyclic and binding.value.function not in (
+                KEY,
+                AS_TEXT,
+                "min",
+                "max",
+            ):
                 value = binding.value
                 what = Printer().expression(value) if isinstance(value, Call) else f"#{value.function}"
                 unless = (

@@ -54,6 +54,7 @@ class Chase:
         self._rounds = Rounds(plan.compiled, self.instance, self._datalog, jumps, self.profile)
         self._ledger = Ledger(self.instance, self._schedule, progress, checkpoint, self.history)
         self._merging = Merging(self.instance, self._ledger, plan.spelled)
+        self._counted: set[str] = set()
         self.finished: dict[str, Part] = {}
         """The answers of the queries that sort or cut them, or that may find one in two spellings, by goal."""
 
@@ -70,10 +71,10 @@ class Chase:
             self.state.resumed_in_phase = 0
         warn_of_undefined(self.instance)
         for goal in self.plan.phases[-1].goals:
-            if isinstance(goal.statement, Query) and (goal.statement.window or goal.statement.by_value):
-                self.finished[goal.name] = finished(
-                    self.instance, self.instance.tags[goal.name], goal.statement
-                )
+            if isinstance(query := goal.statement, Query) and (
+                query.window or query.by_value or query.by_text
+            ):
+                self.finished[goal.name] = finished(self.instance, self.instance.tags[goal.name], query)
 
     def _chase(self, phase: Phase) -> None:
         """Saturate, and resume for as long as the phase's aim needs it."""
@@ -112,7 +113,7 @@ class Chase:
             else []
         )
         if revised := [c for c in clauses if c.kind is Kind.REVISED and c.body.atoms[0].predicate in inputs]:
-            negations.require_complete(goals, self.state)
+            negations.note_doubt(goals, self.state)
             if phase.to_model is None:
                 self._schedule.activate(clauses)
             Revisions(self.instance, self._ledger, revised, lambda: self._saturate(phase, ())).run()
@@ -155,13 +156,13 @@ class Chase:
     def _read_off(self, phase: Phase) -> None:
         plan, state = self.plan, self.state
         earlier = [goal for done in plan.phases[: state.phase] for goal in done.goals]
-        negations.require_complete([goal for goal in phase.goals if goal.negation], state)
+        negations.note_doubt([goal for goal in phase.goals if goal.negation], state)
         # An aggregate reads its facts in place. Only a later merge needs a copy to compare with.
         self._evaluate(
             [goal for goal in phase.goals if not goal.egd and (plan.merging or not goal.aggregated)]
         )
         if phase.to_model is not None and not phase.goals and plan.merging:
-            negations.require_complete(earlier, state)
+            negations.note_doubt(earlier, state)
             negations.require_unchanged(
                 earlier, self._evaluate(earlier if state.merged else ()), self.instance
             )
@@ -178,6 +179,13 @@ class Chase:
     def stopped_short(self) -> bool:
         """Whether more resumptions might have found more."""
         return bool(self.state.doubt) or not all(complete for complete, _ in self.state.verdicts.values())
+
+    def count(self, goal: Goal) -> int:
+        """The number of a goal's matches, before any limit. Those of an aggregate are stored only for this."""
+        if goal.aggregated and goal.name not in self._counted:
+            self._counted.add(goal.name)
+            self._evaluate([goal])
+        return self.instance.size(goal.name)
 
     def size(self, goal: Goal) -> int:
         """The number of a goal's answers or violations."""

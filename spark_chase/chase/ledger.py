@@ -74,7 +74,9 @@ class Ledger:
             state.active, state.waiting = self._schedule.active, self._schedule.waiting
             self._checkpoint.save(state, instance.parts, delta)
         if not self.history:
-            instance.engine.release([*instance.parts, *instance.stored.parts, *self.held])
+            instance.engine.release(
+                [*instance.parts, *instance.stored.parts, *self.held, *instance.engine.held]
+            )
         now = time.monotonic()
         new = delta.rows.size if delta else 0
         self._progress(

@@ -4,36 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from spark_chase.analysis.blame import describe, unbounded
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.chase.egds.merging import MustMerge
 from spark_chase.chase.instance import Instance
 from spark_chase.chase.state import State
 from spark_chase.errors import ProgramError
+from spark_chase.language.ontology import MISSING_IMPORT, Omission
 from spark_chase.planning.goals import Goal
 from spark_chase.planning.plan import Plan
 from spark_chase.relational.rows import Part
 
 
-def require_complete(negations: Sequence[Goal], state: State) -> None:
-    for goal in negations:
-        complete, reason = (False, state.doubt) if state.doubt else state.verdicts.get(goal.name, (True, ""))
-        if not complete:
-            raise ProgramError(
-                f"{goal.title} cannot be decided, since its {'body' if goal.aggregated else 'predicate'} "
-                f"is not known to be complete: {reason}",
-                place=goal.statement.origin.place,
-                hint="if the chase is finite, ask for more resumptions",
-            )
+def note_doubt(negations: Sequence[Goal], state: State) -> None:
+    """The chase goes on, since an upper bound may yet show that they lack nothing."""
+    if state.doubt:
+        state.verdicts.update((goal.name, (False, state.doubt)) for goal in negations)
+
+
+def undecided(goal: Goal, reason: str, blamed: Sequence[Omission]) -> ProgramError:
+    part = "body" if goal.aggregated else "predicate"
+    return ProgramError(
+        f"{goal.title} cannot be decided, since {f'its {part} is not known to be complete: ' * (not blamed)}{reason}",
+        place=goal.statement.origin.place,
+        hint="analyze lists what is left out; remove it from the ontology, or ask for the rows instead"
+        if blamed
+        else "if the chase is finite, ask for more resumptions",
+    )
 
 
 def require_decidable(plan: Plan, instance: Instance) -> None:
     """What can be told before the first round."""
-    if (doubt := plan.source.doubt) and (goal := next((g for g in plan.goals if g.negation), None)):
-        raise ProgramError(
-            f"{goal.title} cannot be decided, since {doubt}",
-            place=goal.statement.origin.place,
-            hint="analyze lists what is left out; remove it from the ontology, or ask for the rows instead",
-        )
+    blamed = [omission for omission in unbounded(plan.source.ontology) if omission.reason != MISSING_IMPORT]
+    if blamed and (goal := next((g for g in plan.goals if g.negation), None)):
+        raise undecided(goal, describe(blamed), blamed)
     if plan.merging and any(phase.goals for phase in plan.phases if phase.to_model is not None):
         require_no_unknown_values(plan.checks, plan, instance)
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,12 @@ def printable(text: str) -> str:
 
 def result(text: object) -> None:
     click.echo(printable(str(text)))
+
+
+def document(lines: Iterable[str]) -> None:
+    """JSON or N-Triples. Both have an escape for each character that could steer a terminal."""
+    for line in lines:
+        click.echo(re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04X}", line).encode())
 
 
 def aside(text: str) -> None:

@@ -26,6 +26,7 @@ class Job:
     """For the name of a table, the keys and values of `--set`."""
     queries: Sequence[str] | None = None
     existential: bool = False
+    duplicates: bool = False
     magic: bool = True
     selection: str = "auto"
     resumptions: int = 0
@@ -56,4 +57,10 @@ class Job:
 
     def load(self) -> Program:
         encoding = self.defaults.encoding
-        return load(*self.programs, encoding=encoding, limits=self.limits, existential=self.existential)
+        return load(
+            *self.programs,
+            encoding=encoding,
+            limits=self.limits,
+            existential=self.existential,
+            duplicates=self.duplicates,
+        )

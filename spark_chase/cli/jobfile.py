@@ -16,7 +16,7 @@ from spark_chase.files.locations import Location, is_uri, locate
 from spark_chase.files.text import decode, read_bytes
 from spark_chase.language.names import suggestion
 from spark_chase.limits import Limits
-from spark_chase.results.writing import OUTPUT_FORMATS, TRIPLE_FORMATS
+from spark_chase.results import writing
 from spark_chase.sources.readings import readings_of
 from spark_chase.sources.source import Source
 
@@ -137,6 +137,7 @@ def read_job(file: Location) -> Job:
         defaults=defaults,
         queries=top.many("queries"),
         existential=top.take("existential", bool, False),
+        duplicates=top.take("duplicates", bool, False),
         magic=top.take("magic", bool, True),
         selection=top.take("selection", str, "auto", SELECTIONS),
         resumptions=top.take("resumptions", int, 0),
@@ -149,7 +150,7 @@ def read_job(file: Location) -> Job:
         checkpoint=top.path("checkpoint"),
         scratch=top.path("scratch"),
         out=f"table:{schema}" if schema else output.path("path"),
-        format=output.take("format", str, "parquet", OUTPUT_FORMATS + TRIPLE_FORMATS),
+        format=output.take("format", str, "parquet", writing.FORMATS),
         overwrite=output.take("overwrite", bool, False),
         guard_formulas=output.take("guard_formulas", bool, False),
         limits=Limits(

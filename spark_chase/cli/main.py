@@ -62,6 +62,7 @@ def cli() -> None:
 @click.option(
     "--show", type=click.IntRange(1), default=Job.show, help="Rows to print per query, without --out."
 )
+@options.duplicates
 @options.magic
 @options.selection
 @options.complete

@@ -12,7 +12,7 @@ import click
 from spark_chase.analysis.freezing import SELECTIONS
 from spark_chase.cli.job import ENGINES, FOR_ALL_TABLES, Job
 from spark_chase.limits import Limits
-from spark_chase.results.writing import OUTPUT_FORMATS, TRIPLE_FORMATS
+from spark_chase.results.writing import FORMATS
 from spark_chase.sources.readings import readings_of
 from spark_chase.sources.source import Source, named_source
 
@@ -120,6 +120,9 @@ chase = _all(
     logs,
 )
 magic = click.option("--magic/--no-magic", default=True, help="Whether to rewrite with magic sets.")
+duplicates = click.option(
+    "--duplicates", is_flag=True, help="Give a SPARQL answer once for each of its solutions."
+)
 queries = click.option(
     "--query", "queries", metavar="NAME", multiple=True, help="Only this query. Repeatable."
 )
@@ -144,7 +147,7 @@ def output(required: bool = False) -> Decorator:
         ),
         click.option(
             "--format",
-            type=click.Choice(OUTPUT_FORMATS + TRIPLE_FORMATS * required),
+            type=click.Choice(FORMATS),
             default="parquet",
             show_default=True,
         ),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -18,20 +18,23 @@ from spark_chase.cli.spark import Spark
 from spark_chase.engines.embedded.options import Embedded
 from spark_chase.errors import InconsistentError, LimitError, ProgramError, SparkChaseError, first_line, warn
 from spark_chase.files.locations import locate
-from spark_chase.language.names import PredicateNames
+from spark_chase.language.names import PredicateNames, file_names
 from spark_chase.language.ontology import OTHER_LINKS, OTHER_VALUES, TRIPLES
 from spark_chase.language.syntax import Program
 from spark_chase.planning.request import Request
 from spark_chase.proofs.explaining import posed, prove
 from spark_chase.proofs.proof import Proof
 from spark_chase.relational.backend import EngineFactory, Setting
+from spark_chase.results.answers import Answer
+from spark_chase.results.model_kinds import with_kind_columns
 from spark_chase.results.outcome import Outcome
 from spark_chase.results.output import Output
 from spark_chase.results.profile import profile_entries, profile_text
 from spark_chase.results.rdf_output import write_triples
 from spark_chase.results.report import report_of
+from spark_chase.results.sparql_results import is_graph, json_lines, triple_lines
 from spark_chase.results.tables import ResultTable
-from spark_chase.results.writing import TRIPLE_FORMATS, Form, write_tables
+from spark_chase.results.writing import SPARQL_JSON, TRIPLE_FORMATS, Form, write_tables
 from spark_chase.run import Run
 from spark_chase.sources.folders import folder_sources
 from spark_chase.sources.listing import data_files, require_existing
@@ -59,8 +62,12 @@ class Runner:
     def run(self) -> int:
         """Run a query, check or materialize job, and return its exit status."""
         job = self._job
-        if job.format in TRIPLE_FORMATS and (job.command != "materialize" or job.schema):
-            raise ProgramError(f"only materialize writes the format {job.format}, and only to a folder")
+        if job.format in TRIPLE_FORMATS and (job.command == "check" or job.schema):
+            raise ProgramError(
+                f"only materialize and CONSTRUCT write the format {job.format}, and only to a folder"
+            )
+        if job.format == SPARQL_JSON and (job.command != "query" or job.schema):
+            raise ProgramError(f"only query writes the format {job.format}, and not to a catalog")
         with ExitStack() as stack:
             if job.out and not job.schema:
                 paths = [
@@ -84,6 +91,7 @@ class Runner:
                         "the program has no query",
                         hint="add one, as in ?(X) :- person(X). or use check or materialize",
                     )
+                self._require_fitting_format(program)
                 request = make_request(
                     program,
                     queries=job.queries if job.command == "query" else (),
@@ -101,6 +109,25 @@ class Runner:
                         self._output.fail(self._report(error))
                 raise
         return self._status
+
+    def _require_fitting_format(self, program: Program) -> None:
+        job = self._job
+        asked = [
+            query
+            for query in program.queries
+            if job.command == "query" and query.name in (job.queries or [query.name])
+        ]
+        if job.format in TRIPLE_FORMATS and any(
+            query.form != "graph" or job.format != "nt" for query in asked
+        ):
+            raise ProgramError(
+                f"only materialize writes the format {job.format}, and CONSTRUCT writes nt",
+                hint="for the terms of other answers, use --format sparql-json",
+            )
+        if job.format == SPARQL_JSON and len(asked) > 1 and not job.out:
+            raise ProgramError(
+                "the format sparql-json holds one query", hint="choose one with --query, or give --out"
+            )
 
     def explain(
         self, query: str | None, answer: Sequence[str], fact: str | None, constraint: str | None
@@ -214,8 +241,18 @@ class Runner:
             self._doubt(
                 f"the answers of {', '.join(a.name for a in incomplete)} may be incomplete: {incomplete[0].reason}"
             )
-        self._write([answer._table for answer in answers.values()])
-        for answer in answers.values():
+        job = self._job
+        texts = {name: found for name, answer in answers.items() if (found := self._as_text(answer))}
+        for name, file in file_names(texts).items() if self._output else ():
+            assert self._output
+            with (self._output.draft / f"{file}.{texts[name][0]}").create() as stream:
+                stream.writelines(f"{line}\n".encode() for line in texts[name][1])
+        self._write([answer._table for name, answer in answers.items() if name not in texts])
+        for name, answer in answers.items():
+            if name in texts and not job.out:
+                display.aside(str(answer))
+                display.document(texts[name][1])
+                continue
             display.result(answer)
             if not self._job.out and answer.size and answer._table.columns != ("holds",):
                 display.result(display.table(answer._table.columns, answer._table.head(self._job.show)))
@@ -223,6 +260,12 @@ class Runner:
                     display.result(f"and {answer.size - self._job.show:,} more: use --out, or raise --show")
             if not self._job.out:
                 display.result("")
+
+    def _as_text(self, answer: Answer) -> tuple[str, Iterator[str]] | None:
+        """The extension and the lines of a file that keeps its terms whole."""
+        if is_graph(answer) and not self._job.schema:
+            return "nt", triple_lines(answer)
+        return ("srj", json_lines(answer)) if self._job.format == SPARQL_JSON else None
 
     def _check(self, run: Run, chase: Chase) -> None:
         violations = Outcome(run, chase).violations()
@@ -246,7 +289,10 @@ class Runner:
             warn(
                 f"{others:,} triples have no class or property of the program, and only --format nt writes them"
             )
-        self._write([] if as_triples else list(model._tables.values()))
+        tables = [] if as_triples else list(model._tables.values())
+        self._write(
+            with_kind_columns(run, tables) if self._output and self._job.format == "parquet" else tables
+        )
         display.result(model)
 
     def _doubt(self, message: str) -> None:

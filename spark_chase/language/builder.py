@@ -47,6 +47,8 @@ class ProgramBuilder:
         self.tops: set[str] = set()
         self.plan_comment: str | None = None
         self.translation_comment: str | None = None
+        self.translations: set[str] = set()
+        """The files that are translations of an ontology, and keep the kinds of its terms."""
         self.doubted: set[str] = set()
         """The names that have had their warning."""
         self.arities: dict[str, int] = {}

@@ -32,16 +32,29 @@ KEY = "key of"
 """For the passes alone: a text that differs whenever its arguments do."""
 VALUE = "value of"
 """For the passes alone: the shortest spelling of its first argument, if that is of a kind that the others name."""
-AND, OR, NOT, IF = "all of", "any of", "none of", "one if"
-FIRST_DEFINED, UNLESS, IDENTICAL, PART = "first defined", "value unless", "same text", "part matching"
-COMPARISONS = {f"is {operator}": operator for operator in ("=", "<", "<=", ">", ">=")}
-LOGIC = {
-    **dict.fromkeys([AND, OR, NOT, IDENTICAL], Signature(BOOLEAN, (TEXT,), repeats=True)),
-    **dict.fromkeys(COMPARISONS, Signature(BOOLEAN, (ANY, ANY))),
-    **dict.fromkeys([IF, FIRST_DEFINED, UNLESS], Signature(ANY, (TEXT,), repeats=True)),
-    PART: Signature(TEXT, (TEXT, TEXT)),
+AS_TEXT, AS_CELL = "text of", "cell in"
+"""For the passes alone: the text of an RDF term, and a value that may be a cell and no term."""
+
+_ON_TERMS = {
+    Signature(NUMBER, (NUMBER,), repeats=True): "add subtract multiply divide abs ceil floor round number",
+    Signature(NUMBER, (DATE,)): "year month day hours minutes seconds",
+    Signature(TEXT, (ANY, TEXT)): "rank",
+    Signature(NUMBER, (TEXT,), repeats=True): "strlen rand count total",
+    Signature(BOOLEAN, (ANY, ANY)): "equal less at_most",
+    Signature(BOOLEAN, (TEXT,), repeats=True): "holds and or not bound sameterm same_value in_family "
+    "is_triple isiri isblank isliteral isnumeric strstarts strends contains regex langmatches",
+    Signature(ANY, (TEXT,), repeats=True): "bind if coalesce cast picked",
+    Signature(
+        TEXT, (TEXT,), repeats=True
+    ): "str lang datatype iri bnode strdt strlang substr ucase lcase concat "
+    "strbefore strafter replace encode_for_uri md5 sha1 sha256 sha384 sha512 timezone tz uuid "
+    "key value summary joined",
 }
-"""For SPARQL alone. DLGP cannot spell a name with a space."""
+ON_TERMS = {f"rdf_{name}": signature for signature, names in _ON_TERMS.items() for name in names.split()}
+"""SPARQL's functions and their helpers. Of all DLGP, only the translation of an ontology may use them."""
+GIVING_CELLS = frozenset(f"rdf_{name}" for name in ("holds", "number", "key", "rank", "summary"))
+"""Those of them whose results are no terms."""
+
 OPERATORS = {"+": 1, "-": 1, "*": 2, "/": 2}
 """With their precedence."""
 ON_TIMES = {
@@ -78,11 +91,18 @@ FUNCTIONS = {
     **dict.fromkeys(["hour", "minute", "second", "seconds"], Signature(NUMBER, (TIME,))),
     "duration": Signature(TIME, (NUMBER,)),
     **dict.fromkeys([KEY, VALUE], Signature(TEXT, (TEXT,), repeats=True)),
-    **LOGIC,
+    AS_TEXT: Signature(ANY, (TEXT,)),
+    AS_CELL: Signature(ANY, (TEXT,)),
+    **ON_TERMS,
 }
 SYNONYMS = {"ceiling": "ceil", "substr": "substring", "startswith": "starts_with", "endswith": "ends_with"}
 SYNONYMS |= {"regexp_matches": "regexp_like", "rlike": "regexp_like", "date_diff": "datediff"}
 AGGREGATES = ("count", "sum", "avg", "min", "max")
+JOINED, SLICE = "group_concat", "slice"
+"""For SPARQL alone: the texts of a group as one, and each of the values that a window lets through."""
+_CASTS_TO_NUMBERS = [
+    Constant(f"#{name}") for name in ("integer", "decimal", "float", "double", "int", "long")
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +119,9 @@ class Call:
 
     @property
     def kind(self) -> str:
-        kinds = {kind_of(argument) for argument in self.arguments[self.function == IF :]}
+        if self.function == "rdf_cast":  # Its datatype comes last.
+            return NUMBER if self.arguments[-1] in _CASTS_TO_NUMBERS else TEXT
+        kinds = {kind_of(argument) for argument in self.arguments[self.function == "rdf_if" :]}
         result = ON_TIMES.get((self.function, *self.operands), FUNCTIONS[self.function].result)
         return (
             next((kind for kind in (NUMBER, DATE, TIME, TEXT, BOOLEAN) if kind in kinds), ANY)
@@ -113,6 +135,16 @@ Expression = Variable | Constant | Call
 
 def kind_of(expression: Expression) -> str:
     return expression.kind if isinstance(expression, Call) else ANY
+
+
+def on_terms(name: str, *arguments: Expression) -> Call:
+    return Call(f"rdf_{name}", arguments)
+
+
+def unwrapped(expression: Expression) -> Expression:
+    """As it was before a pass told its terms from its cells."""
+    wrapped = isinstance(expression, Call) and expression.function in (AS_TEXT, AS_CELL)
+    return expression.arguments[0] if wrapped and isinstance(expression, Call) else expression
 
 
 def leaves(expression: Expression) -> Iterator[Term]:
@@ -156,6 +188,14 @@ class Size:
     """Whether all its values are such plain numbers, as far as the places go. Else each has to be tested."""
 
 
+@dataclass(frozen=True)
+class Window:
+    order: tuple[tuple[int, bool], ...] = ()
+    """The numbers of the terms to sort by, each with whether it descends."""
+    offset: int = 0
+    limit: int | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Aggregate:
     function: str
@@ -167,6 +207,8 @@ class Aggregate:
     """The columns of its input in which one value can have several spellings, each with the kinds of those."""
     of_times: bool = False
     floating: bool = False
+    separator: str = ""
+    window: Window | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -187,6 +229,8 @@ class Binding:
             return computed_position(self.value.kind)
         if self.value.function in ("min", "max"):
             return computed_position(ANY)
+        if self.value.function in (JOINED, SLICE):
+            return computed_position(TEXT)
         return computed_position(TIME if self.value.of_times else NUMBER)
 
     def substitute(self, values: Mapping[Variable, Term]) -> Binding:

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
-from spark_chase.errors import ProgramError, warn
+from spark_chase.errors import Place, warn
 from spark_chase.language.builder import ProgramBuilder, unique_names
 from spark_chase.language.dlgp.printer import Printer
-from spark_chase.language.ontology import LINK, OTHER_LINKS, OTHER_VALUES, Ontology
-from spark_chase.language.owl.assertions import add_assertions
+from spark_chase.language.ontology import (
+    LINK,
+    MISSING_IMPORT,
+    WHOLE_TRIPLES,
+    Ontology,
+)
+from spark_chase.language.owl.assertions import add_assertions, origin_at
 from spark_chase.language.owl.axioms import Axioms, written
-from spark_chase.language.owl.builtins import EQUAL_NAMES, Builtins
+from spark_chase.language.owl.builtins import EQUAL_NAMES, MEANING_FILE, SCHEMA_FILE, Builtins
+from spark_chase.language.owl.cases import only_for_cases
 from spark_chase.language.owl.graph import Graph
 from spark_chase.language.owl.signature import Signature
 from spark_chase.language.owl.statements import Statements, origin_of
 from spark_chase.language.rdf.parsing import Document
+from spark_chase.language.rdf.terms import value_for
 from spark_chase.language.rdf.vocabulary import (
     IMPORTS,
     OWL,
@@ -26,6 +34,7 @@ from spark_chase.language.rdf.vocabulary import (
     RDFS,
     RESERVED,
     SAME_AS,
+    THING,
     TYPE,
     XSD,
     importable,
@@ -33,12 +42,12 @@ from spark_chase.language.rdf.vocabulary import (
     masked,
     text_of,
 )
-from spark_chase.language.sparql.algebra import Select
+from spark_chase.language.sparql.algebra import QueryOptions, Select
 from spark_chase.language.sparql.reader import SparqlReader
 from spark_chase.language.sparql.selecting import Selecting
 from spark_chase.language.sparql.solutions import Solutions
 from spark_chase.language.sparql.triple_patterns import Patterns
-from spark_chase.language.syntax import Constraint, Fact, Origin, Program, Query, Rule, Statement
+from spark_chase.language.syntax import OVERLOAD, Constraint, Fact, Program, Query, Rule, Statement
 from spark_chase.language.terms import Atom
 
 _DECLARED = {OWL + "Class": 1, RDFS + "Class": 1, RDF + "Property": 2}
@@ -46,32 +55,33 @@ _DECLARED |= {f"{OWL}{kind}Property": 2 for kind in ("Object", "Datatype", "Anno
 
 
 class Linker:
-    def __init__(self, builder: ProgramBuilder, existential: bool) -> None:
+    def __init__(self, builder: ProgramBuilder, options: QueryOptions) -> None:
         self._builder = builder
-        self._existential = existential
+        self._options = options
         self._graph = Graph()
         self._selects: list[Select] = []
         self._prefixes = dict(PREFIXES)
         self._bases: list[str] = []
+        self._files = {MEANING_FILE, SCHEMA_FILE}
         self._out = Statements()
+        self._names: dict[tuple[str, int], str] = {}
+        """The predicate for each name and arity. One IRI may be a class and a property."""
 
-    def _learn(self, prefixes: Mapping[str, str]) -> None:
-        self._prefixes = {
-            **self._prefixes,
-            **{p: iri for p, iri in prefixes.items() if p not in self._prefixes},
-        }
+    def _learn(self, file: str, prefixes: Mapping[str, str]) -> None:
+        self._files.add(file)
+        self._prefixes |= {p: iri for p, iri in prefixes.items() if p not in self._prefixes}
 
     def add_rdf(self, text: str, file: str, base: str) -> None:
         if base not in self._bases:  # A file that is given twice must not get two sets of blank nodes.
             self._bases.append(base)
             document = Document(file, base, f"b{len(self._bases)}")
             self._graph.add(document.of_text(text))
-            self._learn(document.prefixes)
+            self._learn(file, document.prefixes)
 
     def add_query(self, text: str, file: str, name: str, base: str) -> None:
         reader = SparqlReader(self._builder, name, base)
         self._selects.append(reader.query_in(text, file))
-        self._learn(reader.declared)
+        self._learn(file, reader.declared)
 
     def program(self) -> Program:
         builder, graph, out = self._builder, self._graph, self._out
@@ -82,83 +92,106 @@ class Linker:
         axioms = Axioms(graph, signature, out, printer)
         names = self._check_imports(printer)
         axioms.translate()
-        add_assertions(graph, signature, axioms.ranges, out, printer)
+        add_assertions(graph, signature, out, printer)
         for triple in (t for t in graph.others if t.predicate == TYPE and not is_blank(t.subject)):
             if arity := _DECLARED.get(text_of(triple.object)):
-                builder.declare(triple.subject, arity, origin_of("", triple.file, triple.line).place)
-        translated: list[Fact | Rule | Constraint] = [*out.facts, *out.rules, *out.constraints]
-        self._declare(translated)
-        vocabulary = {atom.predicate for statement in translated for atom in _atoms(statement)}
-        vocabulary |= {t.subject for t in graph.others if t.predicate == TYPE and t.object in _DECLARED}
-
-        solutions, in_owl = set(), any(t.object == OWL + "Class" for t in graph.others)
+                self._declare_name(triple.subject, arity, origin_at(triple).place)
+        self._declare([*out.facts, *out.rules, *out.constraints])
+        vocabulary, solutions = set(self._names.values()), set[str]()
         for select in self._selects:
-            own = Solutions(out, select.origin, self._existential)
-            patterns = Patterns(own, axioms.horn, signature, printer)
-            builder.add_query(query := Selecting(own, patterns).query(select, vocabulary, in_owl))
+            own = Solutions(out, select.origin, self._options)
+            builder.add_query(
+                query := Selecting(own, Patterns(own, axioms.horn, signature, printer, graph)).query(select)
+            )
             self._declare([query])
             solutions |= own.predicates
         axioms.ranges.finish()
         self._declare([*out.rules, *out.constraints])
-
         program = builder.program()
-        program = replace(
-            program,
-            rules=tuple(map(_with_equal_names, program.rules)),
-            constraints=tuple(map(_with_equal_names, program.constraints)),
-            queries=tuple(map(_with_equal_names, program.queries)),
-        )
+        own_statements = [_with_equal_names(_by_plain_names(s)) for s in program.statements_with_bodies()]
         terms = {
-            n: [p for p, k in builder.arities.items() if k == n and ":" in p and p not in out.shown]
+            n: [
+                p.partition(OVERLOAD)[0]
+                for p, k in builder.arities.items()
+                if k == n and ":" in p and p not in out.shown
+            ]
             for n in (1, 2)
         }
-        self._check_equal_terms(
-            chain(out.facts, out.rules, out.constraints, program.statements_with_bodies()), printer
-        )
+        self._check_equal_terms(chain(out.facts, out.rules, out.constraints, own_statements), printer)
         stated = len(out.facts)
-        bodies = [statement.body for statement in program.statements_with_bodies()]
-        Builtins(graph, signature, axioms, out, bodies).add(terms[1], terms[2], printer)
-        self._declare([*out.facts[stated:], *out.rules, *out.constraints, *program.statements_with_bodies()])
-        for name in (OTHER_LINKS, OTHER_VALUES):
-            builder.arities[out.helper(name[1:-1], 3)] = 3
-        constraints = (*program.constraints, *out.constraints)
-        ontology = Ontology(
-            tuple(out.omitted),
-            frozenset(vocabulary | {p for p in builder.arities if p.startswith(RESERVED)}),
-            frozenset(solutions),
-            self._datatypes(signature, terms[2]),
-            names,
-            Counter(map(masked, graph.others)),
+        Builtins(graph, signature, axioms, out, [s.body for s in own_statements]).add(
+            terms[1], terms[2], printer
         )
-        for omission in ontology.omitted[:3]:
-            warn(f"{omission}; so this is not used in full, and no answer is called complete")
-        if len(ontology.omitted) > 3:
-            warn(f"{len(ontology.omitted) - 3:,} more axioms are not used in full; analyze lists them")
+        for name in WHOLE_TRIPLES:
+            builder.arities[out.helper(name[1:-1], 3)] = 3
+        every = [*own_statements, *out.rules, *out.constraints]
+        self._declare([*out.facts[stated:], *every])
+        for choice in out.choices:
+            builder.arities.update(dict.fromkeys((choice.needs, *choice.cases), 1))
+            builder.arities[choice.served] = 1 if choice.most is None else 2
+        facts = list(out.facts)
+        if any(name != predicate for (name, _), predicate in self._names.items()):
+            facts = [replace(fact, atoms=self._renamed(fact.atoms)) for fact in facts]
+            every = [*map(self._with_predicates, every)]
+        names_left = iter(unique_names(s.name for s in every if isinstance(s, Constraint)))
+        every = [replace(s, name=next(names_left)) if isinstance(s, Constraint) else s for s in every]
+        given = {atom.predicate for fact in facts for atom in fact.atoms} if out.choices else set()
+        further = only_for_cases(every, out.choices, out.shown.keys() - {THING}, given)
+        if missing := [omission for omission in out.omitted if omission.reason == MISSING_IMPORT]:
+            more = f"; analyze lists {len(missing) - 1:,} more" * (len(missing) > 1)
+            warn(f"{missing[0]}; so no answer is called complete{more}")
+        ontology = Ontology(
+            omitted=tuple(
+                dict.fromkeys([*out.omitted, *out.vague, *(choice.omission for choice in out.choices)])
+            ),
+            vague={
+                omission: {self._names.get((name, 1), name) for name in classes}
+                for omission, classes in out.vague.items()
+                if omission not in out.omitted
+            },
+            choices=tuple(choice for choice in out.choices if choice.omission not in out.omitted),
+            further=tuple(s for s in every if s in further and not isinstance(s, Query)),
+            files=frozenset(self._files),
+            stated=[
+                (t.subject, t.predicate, value_for(t.object))
+                for t in [*graph.others, *(t for t in graph.assertions if t.object == THING)]
+            ],
+            vocabulary=frozenset(vocabulary | {p for p in builder.arities if p.startswith(RESERVED)}),
+            solutions=frozenset(solutions),
+            datatypes=self._datatypes(signature, terms[2]),
+            names=names,
+            axioms=Counter(map(masked, graph.others)),
+        )
+        every = [statement for statement in every if statement not in further]
         return replace(
             program,
-            facts=(*program.facts, *out.facts),
-            rules=(*program.rules, *out.rules),
-            constraints=tuple(
-                replace(c, name=n) for c, n in zip(constraints, unique_names(c.name for c in constraints))
-            ),
+            facts=(*program.facts, *facts),
+            rules=tuple(s for s in every if isinstance(s, Rule)),
+            constraints=tuple(s for s in every if isinstance(s, Constraint)),
+            queries=tuple(s for s in every if isinstance(s, Query)),
             prefixes=prefixes,
             shown=out.shown,
             ontology=ontology,
         )
 
     def _declare(self, statements: Iterable[Fact | Rule | Constraint | Query]) -> None:
-        arities = self._builder.arities
+        names = self._names
         for statement in statements:
             for atom in _atoms(statement):
-                if arities.get(atom.predicate) != len(atom.terms):
-                    self._declare_atom(atom, statement.origin)
+                if (atom.predicate, len(atom.terms)) not in names:
+                    self._declare_name(atom.predicate, len(atom.terms), statement.origin.place)
 
-    def _declare_atom(self, atom: Atom, origin: Origin) -> None:
-        try:
-            self._builder.declare(atom.predicate, len(atom.terms), origin.place, strict=True)
-        except ProgramError as error:
-            error.hint = "a class has one argument and a property two, and one IRI cannot be both"
-            raise
+    def _declare_name(self, name: str, arity: int, place: Place) -> None:
+        """Another arity in DLGP alone may be a slip, and so gets the builder's warning."""
+        punned = arity in (1, 2) and (name, 3 - arity) in self._names
+        own = f"{name}{OVERLOAD}{arity}" if punned and self._builder.arities[name] != arity else name
+        self._names[name, arity] = self._builder.declare(own, arity, place)
+
+    def _renamed(self, atoms: tuple[Atom, ...]) -> tuple[Atom, ...]:
+        return tuple(Atom(self._names[name, len(terms)], terms) for name, terms in atoms)
+
+    def _with_predicates(self, statement: Rule | Constraint | Query) -> Rule | Constraint | Query:
+        return _with_atoms(statement, self._renamed)
 
     def _check_imports(self, printer: Printer) -> frozenset[str]:
         graph = self._graph
@@ -170,7 +203,7 @@ class Linker:
         }
         for triple in missing.values():
             origin = origin_of(written(triple, printer), triple.file, triple.line)
-            self._out.omit(origin, "the import is not among the files, and is never fetched")
+            self._out.omit(origin, MISSING_IMPORT)
         return given
 
     def _check_equal_terms(
@@ -210,6 +243,20 @@ def _atoms(statement: Fact | Rule | Constraint | Query) -> Iterator[Atom]:
     else:
         yield from statement.head if isinstance(statement, Rule) else ()
         yield from statement.body.atoms + statement.body.negated
+
+
+def _with_atoms(statement: Statement, change: Callable[[tuple[Atom, ...]], tuple[Atom, ...]]) -> Statement:
+    body = statement.body
+    head: dict[str, Any] = {"head": change(statement.head)} if isinstance(statement, Rule) else {}
+    return replace(
+        statement, body=replace(body, atoms=change(body.atoms), negated=change(body.negated)), **head
+    )
+
+
+def _by_plain_names(statement: Statement) -> Statement:
+    return _with_atoms(
+        statement, lambda atoms: tuple(Atom(p.partition(OVERLOAD)[0], terms) for p, terms in atoms)
+    )
 
 
 def _with_equal_names(statement: Statement) -> Statement:

@@ -40,7 +40,10 @@ def without_collections() -> Iterator[None]:
 
 @without_collections()
 def _build(
-    texts: Iterable[tuple[Location | None, str]], limits: Limits, existential: bool = False
+    texts: Iterable[tuple[Location | None, str]],
+    limits: Limits,
+    existential: bool = False,
+    duplicates: bool = False,
 ) -> Program:
     builder = ProgramBuilder(limits)
     readers: dict[type[Reader], Reader] = {}
@@ -53,20 +56,23 @@ def _build(
                 readers[kind] = kind(builder)
             readers[kind].read(text, str(file or "<text>"))
             continue
-        linker = linker or _linker(builder, existential)
+        linker = linker or _linker(builder, existential, duplicates)
         if is_query:
             name = re.sub(r"(?i)\.(rq|sparql)(\.gz|\.bz2)?$", "", file.name)
             linker.add_query(text, str(file), name, base_of(file))
         else:
             linker.add_rdf(text, str(file), base_of(file))
     program = linker.program() if linker else builder.program()
-    return with_top(with_translation_comment(program, builder.translation_comment), builder.tops)
+    return with_top(
+        with_translation_comment(program, builder.translation_comment, builder.translations), builder.tops
+    )
 
 
-def _linker(builder: ProgramBuilder, existential: bool) -> Linker:
+def _linker(builder: ProgramBuilder, existential: bool, duplicates: bool) -> Linker:
     from spark_chase.language.linking import Linker  # Most programs are spared these imports.
+    from spark_chase.language.sparql.algebra import QueryOptions
 
-    return Linker(builder, existential)
+    return Linker(builder, QueryOptions(existential, duplicates))
 
 
 def parse(text: str, *, limits: Limits | None = None) -> Program:
@@ -90,14 +96,16 @@ def load(
     encoding: str | None = None,
     limits: Limits | None = None,
     existential: bool = False,
+    duplicates: bool = False,
 ) -> Program:
     """Read one program from DLGP, ChaseBench, RDF and SPARQL files, plain or gzipped.
 
     `encoding` serves for the files that are neither UTF-8 nor UTF-16. With `existential`, the variables
-    that a SPARQL query does not select also match invented values.
+    that a SPARQL query does not select also match invented values. With `duplicates`, it gives an answer once
+    for each of its solutions, unless it says DISTINCT.
     """
     limits = limits or Limits()
-    return _build(_texts([locate(path) for path in paths], encoding, limits), limits, existential)
+    return _build(_texts([locate(path) for path in paths], encoding, limits), limits, existential, duplicates)
 
 
 def _texts(files: Iterable[Location], encoding: str | None, limits: Limits) -> Iterator[tuple[Location, str]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from spark_chase.errors import Place
-from spark_chase.language.expressions import Aggregate, Binding, Check, Recursion, Size
+from spark_chase.language.expressions import Aggregate, Binding, Check, Recursion, Size, Window
 from spark_chase.language.lazy import lazy
 from spark_chase.language.ontology import Ontology
 from spark_chase.language.terms import Atom, Position, Term, Variable, occurrences, substituted, variables_in
@@ -186,6 +186,8 @@ class Constraint:
     """Whether two constants that it equates are names of one individual, and so do not clash."""
     by_value: bool = False
     """Whether two constants that it equates may be spellings of one value."""
+    on_terms: bool = False
+    """Whether two constants that it equates may be RDF terms with one value, or a term and its text."""
     written: Constraint | None = None
     """Set if a pass has added variables, which a violation does not show."""
 
@@ -194,20 +196,12 @@ class Constraint:
         return variables_in(term for pair in self.equalities for term in pair)
 
 
-@dataclass(frozen=True)
-class Window:
-    order: tuple[tuple[int, bool], ...] = ()
-    """The numbers of the terms to sort by, each with whether it descends."""
-    offset: int = 0
-    limit: int | None = None
-
-
 @dataclass(frozen=True, eq=False)
 class Query:
     name: str
     columns: tuple[str, ...]
     terms: tuple[Term, ...]
-    """One for each column, and then any that only serve to sort by."""
+    """One for each column, and then any that only serve to sort by or to tell duplicates apart."""
     body: Body
     origin: Origin
     window: Window | None = None
@@ -216,7 +210,15 @@ class Query:
     by_value: tuple[tuple[int, tuple[str, ...]], ...] = ()
     """The terms for which one value can have several spellings, each with the kinds of those."""
     asked: tuple[str, ...] = ()
-    """The answer to prove, where putting it into the body would change what the limit lets through."""
+    """The texts of the answer to prove, where they cannot be put into the body."""
+    by_text: bool = False
+    """Whether answers with the same texts count as one, although they hold different RDF terms."""
+    duplicates: bool = False
+    """Whether an answer is given once for each of its matches."""
+    form: str | None = None
+    """For SPARQL: `select`, `ask`, or `graph` if its answers are triples."""
+    variables: tuple[str, ...] = ()
+    """The names of the columns as SPARQL has them, where they may differ only in case."""
 
 
 Statement = TypeVar("Statement", bound=Rule | Constraint | Query)
@@ -245,11 +247,6 @@ class Program:
     """The predicates that the user did not write: how a proof shows each, or `None` if it does not."""
     ontology: Ontology | None = None
     """Set if any of its files is RDF or SPARQL."""
-
-    @property
-    def doubt(self) -> str | None:
-        """Why the statements may say less than the files do."""
-        return self.ontology.doubt if self.ontology else None
 
     def statements_with_bodies(self) -> Iterator[Rule | Constraint | Query]:
         yield from self.rules

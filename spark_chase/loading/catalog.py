@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Se
 from contextlib import contextmanager
 from functools import cached_property, partial
 
+from spark_chase.analysis.term_flow import Holders
 from spark_chase.analysis.usage import used_positions
 from spark_chase.errors import DataError, SparkChaseError, first_line
 from spark_chase.files.locations import locate
@@ -18,7 +19,7 @@ from spark_chase.loading.fingerprints import fingerprint_of
 from spark_chase.loading.rdf.graph_reader import Triples
 from spark_chase.loading.scanning import Scanner
 from spark_chase.loading.source_reader import SourceReader
-from spark_chase.loading.stored_table import StoredTable
+from spark_chase.loading.stored_table import KeptPiece, StoredTable
 from spark_chase.planning.clauses import TRUE
 from spark_chase.planning.plan import Plan
 from spark_chase.planning.pushdown import Wanted
@@ -118,6 +119,20 @@ class Catalog:
 
     def with_triples(self, program: Program) -> Program:
         return self._triples.applied_to(program) if self._triples else program
+
+    @property
+    def holders(self) -> Holders:
+        """Of the tables that are open."""
+        literals = {
+            (predicate, index) for predicate, table in self._tables.items() for index in table.literals
+        }
+        if not self._triples:
+            return Holders(frozenset(literals))
+        return Holders(frozenset(literals | self._triples.literals), frozenset(self._triples.cells))
+
+    def give(self, pieces: Mapping[str, KeptPiece]) -> None:
+        """Let rows of the engine be the tables of these predicates."""
+        self._tables.update((predicate, StoredTable(kept=[piece])) for predicate, piece in pieces.items())
 
     def datatypes(self) -> dict[str, set[str]]:
         """For each property, those that the ontology, the triples and the tables give its values."""

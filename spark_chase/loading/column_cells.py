@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
 from itertools import islice
 
+from spark_chase.language.rdf.terms import shown_text
 from spark_chase.language.syntax import Program
 from spark_chase.language.terms import Constant, Position
 from spark_chase.loading.catalog import Catalog
@@ -36,7 +37,7 @@ def written_texts(program: Program) -> dict[Position, list[str]]:
         for atom in atoms:
             for index, term in enumerate(atom.terms):
                 if type(term) is Constant:
-                    texts.setdefault((atom.predicate, index), []).append(term.text)
+                    texts.setdefault((atom.predicate, index), []).append(shown_text(term.text))
     return texts
 
 
@@ -83,7 +84,9 @@ class ColumnCells:
         (predicate, index), catalog = position, self._catalog
         table, kinds = catalog.table(predicate), self._types(position)
         self.unsure.discard(position)
-        if len(kinds) == 1 and not table.kept and (domain := of_type(*kinds)):
+        if index in table.literals:
+            self.found[position] = UNSEEN
+        elif len(kinds) == 1 and not table.kept and (domain := of_type(*kinds)):
             self.found[position] = Cells(replace(domain, source=IN_TABLE), typed=True)
         elif table.kept or table.frames:
             self.found[position] = UNSEEN

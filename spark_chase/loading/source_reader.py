@@ -16,6 +16,7 @@ from spark_chase.loading.cells import NARROW, Spelling
 from spark_chase.loading.conversions import can_convert, with_readable_types
 from spark_chase.loading.editions import EDITION, FIRST_EDITION
 from spark_chase.loading.json_tables import JsonFiles
+from spark_chase.loading.rdf.model_kinds import WithKinds
 from spark_chase.loading.staging import SLOW_BYTES, staged, warn_of_the_driver
 from spark_chase.loading.stored_table import DelimitedPiece, FramePiece, Slots, StoredTable
 from spark_chase.relational.backend import Backend, Frame, Setting
@@ -214,11 +215,14 @@ class SourceReader:
                 "parquet", [file.location for file, _ in members], schema, opened.options
             )
             frame.size = sum(rows for _, rows in members) if counted else None
+            if (model := WithKinds(frame)).kinds:
+                frame = model
+                opened.table.literals.update(model.kinds)
             frames.append((frame, [file for file, _ in members]))
         own: list[str] = []
-        for schema in groups:
+        for (frame, _), schema in zip(frames, groups):
             seen = {comparable(name) for name in own}
-            own += [column.name for column in schema if comparable(column.name) not in seen]
+            own += [c.name for c in schema[: len(frame.columns)] if comparable(c.name) not in seen]
         self._add_frames(opened, frames, own, names, parquet=True)
 
     def _add_json(self, opened: _Opened, files: Sequence[DataFile]) -> None:

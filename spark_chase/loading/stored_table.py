@@ -123,6 +123,8 @@ class StoredTable:
     names: Sequence[str] = ()
     """Of the columns, where a source has them."""
     delimiters: set[str] = field(default_factory=set)
+    literals: set[int] = field(default_factory=set)
+    """The arguments for which a model has the kinds of its RDF literals."""
     read_once: bool = False
     exact_types: bool = True
     """False if a value may not fit its column's type, as with nanoseconds."""

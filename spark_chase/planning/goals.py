@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from spark_chase.language.dlgp.printer import Printer
+from spark_chase.language.names import is_helper
 from spark_chase.language.syntax import Body, Constraint, Query, Rule
 from spark_chase.language.terms import Atom, Term, Variable, variables_in
 
@@ -30,6 +31,9 @@ class Goal:
     @property
     def title(self) -> str:
         """How a message calls it."""
+        if self.negation and is_helper(self.body.atoms[0].predicate) and self.statement.origin.label:
+            what = "an aggregate or a limit" if self.aggregated else "what is absent"
+            return f"{what} in {self.statement.origin.label}"
         if self.aggregated:
             return f"the aggregate of {self.statement.origin}"
         return self.name

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from spark_chase.language.dlgp.printer import Printer
 from spark_chase.language.expressions import Call, Check
+from spark_chase.language.rdf.terms import shown_text
 from spark_chase.language.syntax import Body, Constraint, Rule, Shown
 from spark_chase.language.terms import Constant, Term, Variable
 from spark_chase.proofs.proof import Null, Step, Value
@@ -75,7 +76,7 @@ class Assembly:
 
     def _value(self, value: str) -> Value:
         if not is_null(value):
-            return decode(value)
+            return shown_text(decode(value))
         return self._nulls.setdefault(
             value, Null(len(self._nulls) + 1, None if value.startswith(UNKNOWN) else "value")
         )

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.matching.goals import least_matches
-from spark_chase.chase.verdicts import verdict_on
 from spark_chase.errors import LimitError, ProgramError
 from spark_chase.language.dlgp.printer import Printer
 from spark_chase.language.loader import parse
-from spark_chase.language.names import PredicateNames, require_named
+from spark_chase.language.names import PredicateNames, is_helper, require_named
 from spark_chase.language.syntax import Body, Comparison, Constraint, Origin, Program, Query, Rule
-from spark_chase.language.terms import Atom, Constant, substituted
+from spark_chase.language.terms import Atom, Constant, Variable, substituted
 from spark_chase.planning.goals import Goal
 from spark_chase.proofs.assembly import Assembly
 from spark_chase.proofs.proof import Proof
 from spark_chase.proofs.search import LAST, STORED, Claim, Derivation, Search
+from spark_chase.relational.expressions.rdf.terms import shown_sql
 from spark_chase.relational.sql import text_sql
 from spark_chase.run import Run
 from spark_chase.values.encoding import encode
@@ -37,7 +37,9 @@ def posed(
             "explain takes one of a query, a fact and a constraint",
             hint="for example --query q1 --answer ann, or --fact 'person(ann)', or --constraint one_ward",
         )
-    constraints = tuple(c for c in program.constraints if c.equalities or c.name == constraint)
+    # Where an ontology leaves a choice, any constraint can rule out a case.
+    chooses = program.ontology and program.ontology.choices
+    constraints = tuple(c for c in program.constraints if c.equalities or c.name == constraint or chooses)
     narrowed = replace(program, constraints=constraints, queries=(), plan_comment=None)
     if constraint is not None:
         require_named(constraint, [c.name for c in program.constraints], "constraint")
@@ -57,11 +59,11 @@ def _answer_query(program: Program, name: str, answer: Sequence[object]) -> Quer
             place=query.origin.place,
         )
     terms = tuple(Constant(str(value).lower() if isinstance(value, bool) else str(value)) for value in answer)
+    if query.form:
+        return _with_asked_texts(query, terms)
     values = Atom(name, query.terms).match(Atom(name, terms))
     if values is None:
         raise ProgramError(f"these values do not fit the head of {name}", place=query.origin.place)
-    if query.window and (query.window.offset or query.window.limit is not None):
-        return replace(query, asked=tuple(term.text for term in terms))
     # With a constant in its place, a group would count as 0 even if the query does not have it.
     computed = set(values) if query.body.aggregates else {binding.variable for binding in query.body.bindings}
     given = {variable: value for variable, value in values.items() if variable not in computed}
@@ -69,6 +71,15 @@ def _answer_query(program: Program, name: str, answer: Sequence[object]) -> Quer
     body = query.body.substitute(given)
     body = replace(body, comparisons=body.comparisons + tests)
     return replace(query, terms=substituted(query.terms, given), body=body)
+
+
+def _with_asked_texts(query: Query, texts: Sequence[Constant]) -> Query:
+    """A text may be that of several terms. Only a subject is sure to be the IRI, and can narrow the search."""
+    cut = query.window and (query.window.offset or query.window.limit is not None)
+    subjects = {atom.terms[0] for atom in query.body.atoms if not (cut or is_helper(atom.predicate))}
+    given = {t: text for t, text in zip(query.terms, texts) if t in subjects and isinstance(t, Variable)}
+    body, terms = query.body.substitute(given), substituted(query.terms, given)
+    return replace(query, terms=terms, body=body, asked=tuple(text.text for text in texts))
 
 
 def _fact_query(program: Program, fact: str) -> Query:
@@ -96,14 +107,14 @@ def _fact_query(program: Program, fact: str) -> Query:
     return Query(re.sub(r"\s+", " ", fact.strip()), (), (), Body((Atom(predicate, atoms[0].terms),)), origin)
 
 
-def _first_in_window(chase: Chase, goal: Goal, query: Query) -> list[tuple[str, ...]]:
+def _first_asked(chase: Chase, goal: Goal, query: Query) -> list[tuple[str, ...]]:
     """A match that the query's limit cuts off is no answer."""
     instance, tag, shown = chase.instance, chase.instance.tags[goal.name], len(query.columns)
     if (matches := instance.facts([tag], len(query.terms))) is None:
         return []
-    answers = chase.finished[goal.name].rows.padded(shown)
+    answers = (chase.finished[goal.name].rows if query.window else matches.only([tag])).padded(shown)
     for index, text in enumerate(query.asked):
-        answers = answers.where(f"c{index} = {text_sql(encode(text))}")
+        answers = answers.where(f"{shown_sql(f'c{index}', encoded=True)} = {text_sql(encode(text))}")
     kept = matches.only([tag]).join(answers, shown).padded(len(query.terms))
     return [row for _, row in instance.engine.collect(kept, 1)]
 
@@ -111,23 +122,20 @@ def _first_in_window(chase: Chase, goal: Goal, query: Query) -> list[tuple[str, 
 def prove(run: Run, chase: Chase, name: str) -> Proof:
     goal = next(goal for goal in chase.plan.goals if goal.name == name)
     printer, statement = Printer(run.program.prefixes), goal.statement
-    if isinstance(statement, Query) and statement.window:
-        rows = _first_in_window(chase, goal, statement)
+    if isinstance(statement, Query) and (statement.window or statement.asked):
+        rows = _first_asked(chase, goal, statement)
     else:
         (rows,) = least_matches(chase.instance, [goal], 1).values()
     assert not isinstance(statement, Rule)
     if not rows:
-        complete, reason = (
-            verdict_on(chase, goal) if name in chase.state.verdicts else (not chase.state.doubt, "")
-        )
-        asked = (
-            printer.atom(Atom("q", goal.head.terms))[1:]
-            if goal.head.terms and not goal.head.variables
-            else ""
-        )
+        assert run.verdicts
+        doubt = run.verdicts.doubt
+        complete, reason, *_ = run.verdicts.on_goals.get(name) or (not doubt, doubt)
+        terms = tuple(map(Constant, getattr(statement, "asked", ()))) or goal.head.terms
+        asked = printer.atom(Atom("q", terms))[1:] if terms and not Atom("q", terms).variables else ""
         if not complete:
             raise ProgramError(
-                f"no proof of {statement.name}{asked} was found, but one may exist: {reason or chase.state.doubt}",
+                f"no proof of {statement.name}{asked} was found, but one may exist: {reason}",
                 hint="--resumptions N chases further",
             )
         what = (

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from spark_chase.files.locations import Location
-from spark_chase.limits import Limits
+from spark_chase.limits import Deadline, Limits
 from spark_chase.planning.costs import Costs
 from spark_chase.relational.encoded import EncodedJoins
 from spark_chase.relational.expressions.dialect import Dialect
@@ -17,6 +17,9 @@ from spark_chase.relational.rows import Part, Rows, facts_in, union
 class Engine(ABC):
     name: str
     limits: Limits
+    deadline: Deadline
+    held: Sequence[Part] = ()
+    """Parts that outlive the chase at hand."""
     costs: Costs
     dialect: Dialect
     encoded: EncodedJoins | None = None

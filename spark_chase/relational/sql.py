@@ -95,3 +95,8 @@ def preference_sql(value: str) -> str:
     """A sort key: constants, unknown values, frozen nulls, other nulls. `substr(key, 2)` is the value."""
     null = f"if(startswith({value}, '{MOVABLE}'), '3', if({is_unknown_sql(value)}, '1', '2'))"
     return f"concat(if({is_null_sql(value)}, {null}, '0'), {value})"
+
+
+def url_encoded_sql(text: str) -> str:
+    """With all but the unreserved characters of RFC 3986 percent-encoded."""
+    return f"replace(replace(replace(url_encode({text}), '+', '%20'), '*', '%2A'), '%7E', '~')"

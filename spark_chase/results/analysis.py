@@ -6,10 +6,12 @@ import html
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from spark_chase.analysis.blame import Blame, describe
 from spark_chase.analysis.classes import CLASSES, Classification, show_position
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.drawing import position_graph_dot
 from spark_chase.analysis.termination import computing_cycles
+from spark_chase.language.names import is_helper
 from spark_chase.language.syntax import Program, Query
 from spark_chase.planning.passes import Rewriting, needed_part, rewritten
 from spark_chase.planning.request import Request
@@ -26,7 +28,7 @@ class QueryPlan:
     """The existential variables whose nulls are frozen at birth."""
     resumptions: int
     complete: bool
-    """Whether completeness is guaranteed. If not, a run still claims it where it reaches a model."""
+    """Whether completeness is guaranteed. If not, a run still claims it where it reaches a model or an upper bound."""
     reason: str
 
 
@@ -51,7 +53,7 @@ class Analysis:
         """The recursions that compute new values. The limits end such a run."""
         self.left_out: tuple[str, ...] = tuple(map(str, program.ontology.omitted if program.ontology else ()))
         """The axioms that are not used in full and the imports that are missing, each with its place and why."""
-        self.plans: dict[str, QueryPlan] = _query_plans(rewritten(needed_part(program, request)))
+        self.plans: dict[str, QueryPlan] = _query_plans(program, rewritten(needed_part(program, request)))
         self.kinds: dict[str, list[tuple[str, str]]] = {}
         """For each predicate whose table was given, the name and the kind of each column."""
 
@@ -121,7 +123,7 @@ def _some(items: list[str] | tuple[str, ...]) -> str:
     return ", ".join(items[:_LISTED]) + more or "none"
 
 
-def _query_plans(plan: Rewriting) -> dict[str, QueryPlan]:
+def _query_plans(program: Program, plan: Rewriting) -> dict[str, QueryPlan]:
     dependencies = Dependencies(plan.source.rules)
     merged = plan.chased_to_a_model
     doubts = [
@@ -135,7 +137,7 @@ def _query_plans(plan: Rewriting) -> dict[str, QueryPlan]:
         doubts.append(
             f"EGDs merge values ({', '.join(sorted(plan.merging))}) in a part that is not weakly acyclic"
         )
-    doubts += filter(None, [plan.source.doubt])
+    blame = Blame(program, plan.source, lambda predicate: not is_helper(predicate))
     plans = {}
     for goal in plan.goals:
         if isinstance(goal.statement, Query) and not goal.negation:
@@ -144,7 +146,10 @@ def _query_plans(plan: Rewriting) -> dict[str, QueryPlan]:
             frozen = tuple(
                 f"{z} of {rule.origin}" for rule in rules for z in rule.existentials if z in rule.frozen
             )
-            gaps = [*doubts, *filter(None, [goal.statement.doubt])]
+            choices = [*blame.on(goal.body.predicates), *blame.on_consistency()]
+            vague = blame.vaguely_on(goal.body.predicates)
+            blamed = [*dict.fromkeys([*blame.unbounded, *vague, *(choice.omission for choice in choices)])]
+            gaps = [*doubts, *filter(None, [describe(blamed) if blamed else None, goal.statement.doubt])]
             reason = gaps[0] if gaps and promise.guaranteed else promise.reason
             plans[goal.statement.name] = QueryPlan(
                 frozen, promise.resumptions, promise.guaranteed and not gaps, reason

@@ -63,6 +63,8 @@ class Answer(_Tabular):
     size: int
     """The number of answers: for a Boolean query, 1 if it holds and 0 if not."""
     _table: ResultTable = field(repr=False)
+    missing_at_most: int | None = None
+    """How many more answers there can be, if an upper bound tells."""
 
     def __str__(self) -> str:
         verdict = "complete" if self.complete else f"possibly incomplete: {self.reason}"

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from spark_chase.analysis.blame import describe
 from spark_chase.analysis.type_flow import TypeFlow
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.matching.goals import least_matches
-from spark_chase.chase.verdicts import doubt_about_constraints, verdict_on
-from spark_chase.errors import InconsistentError, LimitError
+from spark_chase.errors import InconsistentError, LimitError, warn
 from spark_chase.language.builder import unique_names
 from spark_chase.language.dlgp.printer import Printer
 from spark_chase.language.rdf.vocabulary import SAME_AS
@@ -34,10 +34,16 @@ class Outcome:
         self._run = run
         self._chase = chase
         self._instance = chase.instance
+        assert run.verdicts, "the run has finished"
+        self._verdicts = run.verdicts
+        self._texts: dict[Rows, Rows] = {}
         self._goals = [goal for goal in chase.plan.goals if not goal.negation]
 
     def _lasting(self, rows: Rows) -> Rows:
         return self._run.backend.writer.lasting(rows) if self._run.setting.lasting else rows
+
+    def _shown(self, table: ResultTable) -> ResultTable:
+        return table.as_texts(self._texts) if self._run.terms else table
 
     def _tables(self, wanted: Sequence[tuple[str, str, tuple[str, ...]]], spelled: bool) -> list[ResultTable]:
         """A table for each name, predicate and columns. With no column, it tells whether the predicate holds."""
@@ -52,8 +58,10 @@ class Outcome:
         booleans = backend.engine.literal(truths) if truths else rows
         mark = self._run.mark if spelled else None
         return [
-            ResultTable(
-                name, names, (None,) * len(names), backend, rows, instance.tags[p], instance.size(p), mark
+            self._shown(
+                ResultTable(
+                    name, names, (None,) * len(names), backend, rows, instance.tags[p], instance.size(p), mark
+                )
             )
             if names
             else ResultTable(name, ("holds",), ("boolean",), backend, booleans, instance.tags[p], 1)
@@ -81,7 +89,7 @@ class Outcome:
             )
             for (goal, constraint), table in zip(violated, tables)
         }
-        return Violations(found, lambda: report_of(self._run), doubt_about_constraints(self._chase))
+        return Violations(found, lambda: report_of(self._run), self._verdicts.doubt)
 
     def _witness(self, goal: Goal, values: Sequence[str]) -> str:
         shown: dict[Variable, Term] = {}
@@ -118,14 +126,19 @@ class Outcome:
             query = written[query.name]  # A rewriting may have it ask other predicates.
             terms = query.terms[: len(query.columns)]
             if part := self._chase.finished.get(goal.name):
-                table = replace(
-                    table, rows=self._lasting(part.rows), size=part.rows.size, ranked=bool(query.window)
+                table = self._shown(
+                    replace(
+                        table, rows=self._lasting(part.rows), size=part.rows.size, ranked=bool(query.window)
+                    )
                 )
             if query.columns:
                 table = self._typed(table, tuple(flow.type_of(term, query.body) for term in terms))
                 table = table.with_computed_types([flow.computed_kind(term, query.body) for term in terms])
-            complete, reason = verdict_on(self._chase, goal)
-            answers[query.name] = Answer(query.name, complete, reason, self._chase.size(goal), table)
+            complete, reason, missing, _ = self._verdicts.on_goals[goal.name]
+            size = self._chase.size(goal)
+            answers[query.name] = Answer(
+                query.name, complete, reason, size, replace(table, query=query), missing
+            )
         return Answers(answers, lambda: report_of(self._run))
 
     def _typed(self, table: ResultTable, types: tuple[str | None, ...]) -> ResultTable:
@@ -144,6 +157,8 @@ class Outcome:
                 hint="pass --partial for the finite prefix, or --resumptions N to go on "
                 "(partial=, resumptions= in Python)",
             )
+        if self._verdicts.omitted:
+            warn(f"{describe(self._verdicts.omitted)}; so the model is one of the rest")
         wanted = [
             (
                 predicate,
@@ -157,5 +172,5 @@ class Outcome:
         return Model(
             {table.name: table for table in tables},
             lambda: report_of(self._run),
-            not (doubt or self._chase.plan.source.doubt),
+            not (doubt or self._verdicts.omitted),
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from spark_chase.analysis.classes import CLASSES, Classification
-from spark_chase.chase.verdicts import doubt_about_constraints, verdict_on
 from spark_chase.language.syntax import Constraint, Query
 from spark_chase.results.profile import profile_entries
 from spark_chase.run import Run
@@ -43,7 +42,7 @@ def report_of(run: Run | None) -> dict[str, Any]:
     }
     if chase.profile:
         report["profile"] = profile_entries(chase.profile)
-    if state.phase < len(plan.phases):
+    if run.verdicts is None:
         return report
     if run.left_out is not None:
         report["left_out_unknown"] = [
@@ -61,17 +60,19 @@ def report_of(run: Run | None) -> dict[str, Any]:
     violations = {
         g.statement.name: instance.size(g.name) for g in goals if isinstance(g.statement, Constraint)
     }
-    doubt = doubt_about_constraints(chase)
+    doubt = run.verdicts.doubt
     report["violations"] = violations
     report["consistent"] = False if any(violations.values()) else None if doubt else True
     report["queries"] = {}
     for goal in goals if report["consistent"] is not False else ():
         if isinstance(goal.statement, Query):
-            complete, reason = verdict_on(chase, goal)
+            verdict = run.verdicts.on_goals[goal.name]
             report["queries"][goal.statement.name] = {
                 "answers": chase.size(goal),
-                "complete": complete,
-                "reason": reason,
+                "complete": verdict.complete,
+                "reason": verdict.reason,
+                "missing_at_most": verdict.missing,
+                "blamed": [omission._asdict() for omission in verdict.blamed],
                 "planned_resumptions": plan.promises[goal.name].resumptions,
             }
     incomplete = [query["reason"] for query in report["queries"].values() if not query["complete"]]

@@ -9,8 +9,10 @@ from typing import Any
 
 from spark_chase.errors import SparkChaseError
 from spark_chase.language.expressions import NUMBER
+from spark_chase.language.syntax import Query
 from spark_chase.loading.cells import written_sql
 from spark_chase.relational.backend import Backend
+from spark_chase.relational.expressions.rdf.terms import shown_sql
 from spark_chase.relational.rows import Rows
 from spark_chase.relational.sql import columns, decode_sql, matches_sql
 from spark_chase.sources.columns import Column
@@ -49,6 +51,22 @@ class ResultTable:
     """Set where the table can hold nulls, and so keeps a model's spelling: the mark of its new nulls."""
     ranked: bool = False
     """Whether the rows have one more column, which gives their order."""
+    terms: Rows | None = None
+    """The same rows with the kinds of their RDF literals, if they can have any."""
+    query: Query | None = None
+
+    def as_texts(self, texts: dict[Rows, Rows]) -> ResultTable:
+        """`texts` has the rows that other tables have made, since tables with the same rows are written together."""
+        if self.rows not in texts:
+            texts[self.rows] = self.rows.select(
+                [shown_sql(c, encoded=True) for c in columns(self.rows.width)]
+            )
+        return replace(self, rows=texts[self.rows], terms=self.rows)
+
+    def own_terms(self) -> Rows:
+        """In the query's order, if it has one."""
+        rows = (self.terms or self.rows).only([self.tag]).sized(self.size)
+        return (rows.in_order() if self.ranked else rows).select(columns(len(self.columns)))
 
     def text_sql(self, index: int) -> str:
         return decode_sql(f"c{index}") if self.mark is None else written_sql(f"c{index}", self.mark)

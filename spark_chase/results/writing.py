@@ -14,6 +14,8 @@ from spark_chase.results.tables import ResultTable
 
 OUTPUT_FORMATS = ("parquet", "csv", "csv-parts")
 TRIPLE_FORMATS = ("nt", "nt-parts")
+SPARQL_JSON = "sparql-json"
+FORMATS = (*OUTPUT_FORMATS, *TRIPLE_FORMATS, SPARQL_JSON)
 COLLECTED_ROWS = 50_000
 """Up to so many rows in all, the driver fetches the small CSV tables in one step."""
 _FORMULA, _PLAIN_NUMBER = r"\A[=+\-@\t\r]", r"\A[+-]?[0-9]+(\.[0-9]+)?\z"

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 from spark_chase.errors import ProgramError
 from spark_chase.language.dlgp import calls
-from spark_chase.language.expressions import BOOLEAN, FUNCTIONS, SYNONYMS, Call, Check
+from spark_chase.language.expressions import BOOLEAN, FUNCTIONS, ON_TERMS, SYNONYMS, Call, Check
 from spark_chase.language.literals import Literal, body_of
 from spark_chase.language.syntax import Body, Origin, Program
 from spark_chase.language.terms import Atom, Constant
 
 _NAMES = [name for name in (*FUNCTIONS, *SYNONYMS) if FUNCTIONS[SYNONYMS.get(name, name)].result == BOOLEAN]
+_NAMES = [name for name in _NAMES if name not in ON_TERMS]
 
 
 def possible_tests(program: Program) -> dict[str, str]:

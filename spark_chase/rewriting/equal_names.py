@@ -7,15 +7,17 @@ tests, and in the predicates that hold solutions or feed an aggregate.
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any
 
 import networkx as nx
 
 from spark_chase.errors import ProgramError
-from spark_chase.language.names import Auxiliary
+from spark_chase.language.expressions import ANY, TEXT, Call
+from spark_chase.language.names import Auxiliary, ValueTable
 from spark_chase.language.syntax import Body, Constraint, Fact, Origin, Program, Query, Rule, Statement
-from spark_chase.language.terms import Atom, Constant, Position, Term, Variable, variables_in
+from spark_chase.language.terms import Atom, Constant, Position, Term, Variable, anonymous, variables_in
 
 SAME = "same individual"
 """The name that stands for an individual, and any name of it."""
@@ -24,10 +26,15 @@ SAME = "same individual"
 def with_aliases(program: Program) -> tuple[Program, frozenset[Position]]:
     """Also returns the positions in which a merge must leave names as they are."""
     found = _Aliases(program)
-    rules = [*map(found.statement, program.rules), *found.stored_rules()]
+    split = [part for rule in program.rules for part in found.with_computed_names(rule)]
+    rules = [*map(found.statement, split), *found.stored_rules()]
     constraints = tuple(map(found.statement, program.constraints))
     queries = tuple(map(found.statement, program.queries))
-    helpers = {rule.head[0].predicate: 2 for rule in found.rules.values()} | {SAME: 2}
+    helpers = (
+        {rule.head[0].predicate: len(rule.head[0].terms) for rule in found.rules.values()}
+        | found.drafts
+        | {SAME: 2}
+    )
     made = replace(
         program,
         facts=(*program.facts, *found.seeds.values()),
@@ -60,6 +67,50 @@ class _Aliases:
         self.spelled = _spelled_out(program)
         self.seeds: dict[Constant, Fact] = {}
         self.rules: dict[object, Rule] = {}
+        self.drafts: dict[str, int] = {}
+
+    def with_computed_names(self, rule: Rule) -> list[Rule]:
+        """A text that a rule computes may be a name, and then its fact is one of that name's individual."""
+        calls = (b for b in rule.body.bindings if isinstance(b.value, Call) and b.value.kind in (TEXT, ANY))
+        names = [binding.variable for binding in calls if binding.variable in rule.frontier]
+        if not names or any(
+            a.predicate in self.spelled or isinstance(a.predicate, ValueTable) for a in rule.head
+        ):
+            return [rule]
+        draft = Atom(Auxiliary(rule.head[0].predicate, f"computed {len(self.drafts)}"), rule.frontier)
+        self.drafts[draft.predicate] = len(draft.terms)
+        individuals: dict[Variable, Term] = {name: Variable(f"named by {name.name}") for name in names}
+        lookups = [
+            Atom(Auxiliary(draft.predicate, f"individual {n}"), (individuals[v], v))
+            for n, v in enumerate(names)
+        ]
+        for name, lookup in zip(names, lookups):
+            merged = Body((draft, Atom(SAME, lookup.terms)))
+            alone = Body((draft,), (Atom(SAME, (anonymous(0), name)),))
+            self.rules[lookup, merged] = Rule((lookup,), merged, rule.origin)
+            self.rules[lookup, alone] = Rule((Atom(lookup.predicate, (name, name)),), alone, rule.origin)
+        head = tuple(atom.substitute(individuals) for atom in rule.head)
+        return [
+            Rule((draft,), rule.body, rule.origin),
+            replace(rule, head=head, body=Body((draft, *lookups))),
+        ]
+
+    def _under_all_names(self, atom: Atom, names: Container[Term], origin: Origin) -> Atom:
+        """The atom, with a predicate that has every name in the places of these terms."""
+        indices = [index for index, term in enumerate(atom.terms) if term in names]
+        if not indices:
+            return atom
+        terms = tuple(Variable(f"term {index}") for index in range(len(atom.terms)))
+        head = tuple(
+            Variable(f"name {index}") if index in indices else term for index, term in enumerate(terms)
+        )
+        links = (Atom(self._names((atom.predicate, i), origin), (terms[i], head[i])) for i in indices)
+        name, body = (
+            Auxiliary(atom.predicate, f"names at {indices}"),
+            Body((Atom(atom.predicate, terms), *links)),
+        )
+        self.rules.setdefault(name, Rule((Atom(name, head),), body, origin))
+        return Atom(name, atom.terms)
 
     def _names(self, position: Position, origin: Origin) -> str:
         """A predicate that pairs each value of the position with each of its names."""
@@ -120,11 +171,9 @@ class _Aliases:
         if isinstance(statement, Constraint):
             changes["equalities"] = tuple(tuple(map(individual, pair)) for pair in statement.equalities)
         atoms, negated = tuple(map(moved, body.atoms)), tuple(map(moved, body.negated))
-        if loose := [a for a in negated if a.predicate not in self.spelled and shown.intersection(a.terms)]:
-            raise ProgramError(
-                f"names have turned out to be equal, and then {loose[0].predicate} can be negated only for "
-                "variables that a stored or plainly derived predicate binds",
-                place=origin.place,
-            )
+        names = body.positions.keys() - compact.positions.keys()
+        negated = tuple(
+            a if a.predicate in self.spelled else self._under_all_names(a, names, origin) for a in negated
+        )
         made = replace(body, atoms=(*atoms, *links), negated=negated)
         return replace(statement, body=made, **changes)

@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Set
 from typing import NamedTuple
 
+from spark_chase.analysis.term_flow import Holders, TermFlow
 from spark_chase.language.syntax import Program
 from spark_chase.language.terms import Position
 from spark_chase.rewriting.aggregates.inputs import has_aggregates, with_plain_aggregates
 from spark_chase.rewriting.aggregates.names import stored_name
 from spark_chase.rewriting.aggregates.recursions import with_drafts
 from spark_chase.rewriting.builtin_tests import with_tests
+from spark_chase.rewriting.rdf_terms import with_terms
+
+_NOTHING = Holders()
 
 
 class Lowered(NamedTuple):
@@ -19,12 +23,19 @@ class Lowered(NamedTuple):
     """The predicates whose tables feed another one now."""
     tested: Set[Position] = frozenset()
     """The drafts whose superseded values are compared with something."""
+    terms: TermFlow | None = None
+    """Set if any value may be an RDF literal."""
 
 
-def lowered(program: Program, stored: Set[str] = frozenset(), revise_all: bool = False) -> Lowered:
+def lowered(
+    program: Program, stored: Set[str] = frozenset(), revise_all: bool = False, holders: Holders = _NOTHING
+) -> Lowered:
     """`stored` names the predicates that have tables. With `revise_all`, no recursion keeps superseded values."""
-    program = with_tests(program, stored)
+    program, terms = with_tests(program, stored), None
+    if program.ontology or holders.literals:
+        terms = TermFlow(program, holders._replace(cells=holders.cells.union(stored)))
+        program = with_terms(program, terms)
     if not has_aggregates(program):
-        return Lowered(program, {})
+        return Lowered(program, {}, terms=terms)
     program, moved, tested = with_drafts(with_plain_aggregates(program), stored, revise_all)
-    return Lowered(program, {predicate: stored_name(predicate) for predicate in moved}, tested)
+    return Lowered(program, {predicate: stored_name(predicate) for predicate in moved}, tested, terms)

@@ -72,6 +72,11 @@ def model_columns(arity: int) -> tuple[str, ...]:
     return tuple(f"term{i + 1}__v{MODEL_VERSION}" for i in range(arity))
 
 
+def kind_column(index: int) -> str:
+    """Beside an argument of a model, the datatype or the language tag of each RDF literal in it."""
+    return f"kind{index + 1}__v{MODEL_VERSION}"
+
+
 def is_model(names: Sequence[str], source: object) -> bool:
     """Whether these columns were written by `materialize`, and so spell out nulls."""
     versions = [_MODEL_COLUMN.fullmatch(name) for name in names]

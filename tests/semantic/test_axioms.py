@@ -168,7 +168,6 @@ def test_many_equal_names_cost_no_square(engine, load):
         (":a a [owl:onProperty :p; owl:minCardinality 2], [owl:onProperty :p; owl:maxCardinality 1].", False),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*is read as")
 def test_consistency(load, turtle, consistent):
     violations = spark_chase.check(Embedded(), load(turtle))
     assert (not violations, violations.complete) == (consistent, True)
@@ -187,33 +186,34 @@ def test_bounds_on_numbers(load):
     ("axiom", "named"),
     [
         (
-            ":A rdfs:subClassOf [owl:intersectionOf (:B [owl:unionOf (:C :D)])].",
-            ":A SubClassOf :B and (:C or :D)",
+            ":A rdfs:subClassOf :B, [owl:unionOf (:C :D)]. :C rdfs:subClassOf :E. :D rdfs:subClassOf :E.",
+            ":A SubClassOf :C or :D",
         ),
-        (
-            ":A rdfs:subClassOf :B, [owl:onProperty :p; owl:maxCardinality 2].",
-            ":A SubClassOf :p max 2 owl:Thing",
-        ),
+        (":A rdfs:subClassOf :B, [owl:onProperty :p; owl:minCardinality 20].", "so many different values"),
         (":A rdfs:subClassOf :B, _:x. _:x owl:complementOf _:x.", "holds itself"),
-        (":A rdfs:subClassOf :B. :p rdfs:subPropertyOf rdfs:subClassOf.", "further meaning"),
+        (":A rdfs:subClassOf :B. :p rdfs:subPropertyOf rdfs:subClassOf. :A :p :E.", "further meaning"),
         (":A rdfs:subClassOf :B. :r a <http://www.w3.org/2003/11/swrl#Imp>.", "SWRL"),
+        (":A rdfs:subClassOf :B. rdfs:Class rdfs:subClassOf :E.", "vocabulary of OWL"),
         (":A rdfs:subClassOf :B. <> owl:imports <http://127.0.0.1:1/other>.", "never fetched"),
         (":A rdfs:subClassOf :B. :C owl:sameAs :B.", "owl:equivalentClass"),
     ],
 )
-def test_what_is_left_out_is_named_and_nothing_is_complete(command, files, axiom, named):
-    given = files(axiom + " :a a :A.", q="SELECT ?x { ?x a :B }")
+def test_what_is_left_out_is_named(command, files, axiom, named):
+    given = files(axiom + " :a a :A. :b a :E.", q="SELECT ?x { ?x a :E }")
     finished = command("query", *given)
     assert (
         "1 answer, possibly incomplete" in finished.out
         and named in finished.err
         and "o.ttl:7" in finished.err
     )
-    assert named in command("analyze", *given).out and "may be missing" in command("check", *given).out
+    assert named in command("analyze", *given).out
+    assert ("may be missing" in command("check", *given).out) != (" or " in named or "vocabulary" in named)
     assert command("query", *given, "--out", "out", "--require-complete").status == 4
     assert named in Path("out/report.json").read_text()
-    counted = command("query", *files(axiom, n="SELECT (COUNT(*) AS ?n) { ?x a :B }"))
-    assert counted.status == 2 and "cannot be decided" in counted.err
+    counted = command("query", *files(axiom + " :a a :A.", n="SELECT (COUNT(*) AS ?n) { ?x a :E }"))
+    assert (
+        ("possibly incomplete" in counted.out) if "fetched" in named else ("cannot be decided" in counted.err)
+    )
 
 
 def test_proofs_and_violations_show_the_axiom(engine, load):

@@ -19,7 +19,12 @@ pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore::spark_chase.Spar
 
 
 def index(name, engine, sample):
-    tests = json.loads((WEB / name / "index.json").read_text())
+    folders = (WEB / name, WEB / "more" / name)
+    tests = [
+        test | {"folder": folder}
+        for folder in folders
+        for test in json.loads((folder / "index.json").read_text())
+    ]
     return [test for test in tests if not on_spark(engine) or test["id"] in sample]
 
 
@@ -31,7 +36,9 @@ def as_query(file):
     declares = re.compile(r"#(Ontology|Class|NamedIndividual|\w+Property|Datatype)>$(?<!TransitiveProperty>)")
     kept = [q for q in quads if not (q.predicate.value.endswith("#type") and declares.search(str(q.object)))]
     notes = {q.subject for q in quads if q.object.value == OWL + "AnnotationProperty"}
-    kept = [q for q in kept if q.predicate not in notes]  # To these tests, an annotation says nothing.
+    kept = [
+        q for q in kept if q.predicate not in notes and "#comment>" not in str(q.predicate)
+    ]  # To these tests, an annotation says nothing.
     if all(isinstance(q.subject, pyoxigraph.BlankNode) and "#All" not in str(q.object) for q in kept):
         return None  # A class expression by itself claims nothing.
     return "ASK {" + "".join(f"{q.subject} {q.predicate} {q.object} .\n" for q in kept) + "}"
@@ -39,7 +46,7 @@ def as_query(file):
 
 def owl_verdicts(engine, test, folder):
     """Whether each of its claims was found to hold, or None where that was left open."""
-    premise = WEB / "owl2" / test["id"] / "premise.rdf"
+    premise = test["folder"] / test["id"] / "premise.rdf"
     violations = spark_chase.check(engine, spark_chase.load(premise))
     consistent = False if violations else violations.complete or None
     yield None if consistent is None else consistent == ("ConsistencyTest" in test["types"])
@@ -56,7 +63,7 @@ def test_owl(engine, tmp_path):
     assert [name for name, found in verdicts.items() if False in found] == []
     assert [name for name, found in verdicts.items() if found[0] is None] == []
     undecided = {name for name, found in verdicts.items() if None in found}
-    assert len(undecided) <= 5, undecided
+    assert len(undecided) <= 4, undecided
 
 
 def expected_rows(file, columns):
@@ -73,17 +80,17 @@ def expected_rows(file, columns):
 
 
 def test_sparql(engine):
-    inexact = set()
+    inexact, wrong, open_ = set(), set(), set()
     for test in index("sparql", engine, ["bind03", "sparqldl-13"]):
-        program = spark_chase.load(*(WEB / "sparql" / name for name in [*test["data"], test["query"]]))
+        program = spark_chase.load(*(test["folder"] / name for name in [*test["data"], test["query"]]))
         answers = spark_chase.answer(engine, program)
         ((name, rows),) = rows_of(answers).items()
         found = {tuple(re.sub("^_:.*", "_:", value) for value in row) for row in rows}
-        expected = expected_rows(WEB / "sparql" / test["result"], program.queries[0].columns)
-        assert found <= expected, test["id"]
-        if found != expected:
-            assert not answers[name].complete, test["id"]
-            inexact.add(test["id"])
+        expected = expected_rows(test["folder"] / test["result"], program.queries[0].columns)
+        wrong |= {test["id"]} if found - expected or (found != expected and answers[name].complete) else set()
+        inexact |= {test["id"]} if found != expected else set()
+        open_ |= set() if answers[name].complete else {test["id"]}
+    assert not wrong and len(open_) <= 16, (wrong, open_)
     assert inexact <= {"paper-sparqldl-Q1", "parent7", "parent8", "parent9", "parent10", "simple6"}
 
 
@@ -110,7 +117,7 @@ def test_public_ontologies(name, horn):
     assert horn is None or bool(analysis.left_out) != horn
     violations = spark_chase.check(spark_chase.Embedded(), program)
     assert not violations
-    assert not (violations.complete and analysis.left_out)
+    assert violations.complete or name.startswith("npd")
     again = spark_chase.parse(spark_chase.rewrite(program))
     assert spark_chase.analyze(again).left_out == analysis.left_out
     assert len(again.constraints) == len(program.constraints)

@@ -13,6 +13,8 @@ from spark_chase.planning.egd_sides import Side, Split, split
 from spark_chase.planning.goals import Goal
 from spark_chase.relational.entries import Entry
 from spark_chase.relational.expressions.comparison import order_sql
+from spark_chase.relational.expressions.derived_columns import DerivedColumns
+from spark_chase.relational.expressions.rdf.functions import same_value_sql
 from spark_chase.relational.rows import Rows, union
 from spark_chase.relational.sql import columns, is_null_sql, preference_sql
 
@@ -28,6 +30,7 @@ class Equalities:
         pairs = [(goal, goal.egd, pair) for goal in egds if goal.egd for pair in goal.egd.equalities]
         self.goals = [goal for goal, _, _ in pairs]
         self._by_value = [number for number, (_, egd, _) in enumerate(pairs) if egd.by_value]
+        self._on_terms = [number for number, (_, egd, _) in enumerate(pairs) if egd.on_terms]
         self._splits = [split(egd, *pair) for _, egd, pair in pairs]
 
     def _sides(self, numbers: Sequence[int], bindings: bool) -> tuple[Rows | None, int]:
@@ -71,7 +74,20 @@ class Equalities:
         if self._by_value:
             listed = ", ".join(map(str, self._by_value))
             pairs = pairs.where(f"p not in ({listed}) or {order_sql('c0', OTHER_VALUE, 'c1')}")
-        return pairs
+        return self._without_equal_terms(pairs, "c0", "c1")
+
+    def _without_equal_terms(self, rows: Rows, left: str, right: str) -> Rows:
+        if not self._on_terms:
+            return rows
+        engine, derived, names = self._instance.engine, DerivedColumns(rows.width), columns(rows.width)
+        if not (differing := engine.keep(rows.where(f"{left} != {right}"))).counts:
+            return differing.rows
+        same = same_value_sql(engine.dialect, derived, left, right)
+        applies = f"p in ({', '.join(map(str, self._on_terms))}) and not ({is_null_sql(left)} or {is_null_sql(right)})"
+        tested = engine.keep(
+            derived.applied(differing.rows, [*names, f"if({applies} and {same}, 'same', 'other')"])
+        )
+        return tested.rows.where(f"c{rows.width} = 'other'").padded(rows.width)
 
     def clashes(self, numbers: Sequence[int]) -> Rows:
         """The matches that equate two constants, as facts of the EGDs' goals."""
@@ -101,7 +117,11 @@ class Equalities:
             table[number] = [
                 Entry(self._instance.tags[goal.name], slots, ((differs, keys, width - 1 + keys),))
             ]
-        return union(pairs).project(table).distinct()
+        return (
+            self._without_equal_terms(union(pairs), f"c{keys}", f"c{width - 1 + keys}")
+            .project(table)
+            .distinct()
+        )
 
 
 def _marked(found: Split) -> Iterator[tuple[Side, str]]:

@@ -9,7 +9,9 @@ from dataclasses import replace
 from spark_chase.chase.instance import Instance
 from spark_chase.chase.matching.computed_values import computed_matches
 from spark_chase.chase.matching.sums import Sums
-from spark_chase.language.expressions import Aggregate, Call, leaves
+from spark_chase.chase.matching.windows import in_window
+from spark_chase.language.expressions import JOINED, Aggregate, Call, leaves
+from spark_chase.language.rdf.terms import UNBOUND
 from spark_chase.language.terms import Atom, Constant, Term, variables_in
 from spark_chase.planning.clauses import Clause, Firing
 from spark_chase.relational.entries import Entry, slot
@@ -17,9 +19,10 @@ from spark_chase.relational.expressions.comparison import ranked_sql, unranked_s
 from spark_chase.relational.expressions.derived_columns import DerivedColumns
 from spark_chase.relational.expressions.native import TooWide
 from spark_chase.relational.expressions.quick import QuickFormulas
+from spark_chase.relational.expressions.rdf.terms import shown_sql
 from spark_chase.relational.expressions.spelling import with_values
 from spark_chase.relational.rows import Rows, union
-from spark_chase.relational.sql import columns, is_null_sql, text_sql
+from spark_chase.relational.sql import columns, decode_sql, encode_sql, is_null_sql, text_sql
 
 
 def aggregate_of(clause: Clause) -> Aggregate:
@@ -59,9 +62,12 @@ def results_of(instance: Instance, clauses: Mapping[int, Clause]) -> Rows:
             a.by_value,
             a.of_times,
             a.floating,
+            a.separator,
             sizes.get(a.terms[0]),
         )
-        alike.setdefault(shape if len(clause.body.bindings) == 1 else clause, {})[number] = clause
+        alike.setdefault(shape if len(clause.body.bindings) == 1 and not a.window else clause, {})[number] = (
+            clause
+        )
     found = [instance.engine.literal([]).padded(1 + max(map(keys_of, clauses.values())))]
     for members in alike.values():
         first = next(iter(members.values()))
@@ -94,6 +100,13 @@ def _of(instance: Instance, clauses: Mapping[int, Clause], rows: Rows, repeats: 
     function, adds = aggregate.function, aggregate.function in ("sum", "avg")
     known = [c for i, c in enumerate(columns(rows.width)) if i != keys or not adds]
     rows = rows.where(f"not ({' or '.join(map(is_null_sql, known))})") if known else rows
+    if aggregate.window:
+        return in_window(instance.engine, rows, aggregate.window, 1).padded(1)
+    if function == JOINED:
+        text = f"if(c{keys} = {text_sql(UNBOUND)}, null, {shown_sql(decode_sql(f'c{keys}'))})"
+        texts = rows.distinct().select([*columns(keys), text])
+        joined = f"array_join(sort_array(collect_list(c{keys})), {text_sql(aggregate.separator)})"
+        return texts.grouped(keys, [joined]).select([*columns(keys), encode_sql(f"c{keys}")])
     if aggregate.by_value:
         rows, repeats = _by_value(rows, aggregate, keys), True
     if function in ("min", "max"):

@@ -14,7 +14,7 @@ from typing import Any
 
 from spark_chase.analysis.freezing import Promise
 from spark_chase.errors import Place
-from spark_chase.language.expressions import Aggregate, Binding, Call, Check, Recursion, Size
+from spark_chase.language.expressions import Aggregate, Binding, Call, Check, Recursion, Size, Window
 from spark_chase.language.syntax import (
     Body,
     Comparison,
@@ -24,7 +24,6 @@ from spark_chase.language.syntax import (
     Program,
     Query,
     Rule,
-    Window,
 )
 from spark_chase.language.terms import Atom, Constant, Variable
 from spark_chase.planning.clauses import Clause, Compiled, Expansion, Invention, Kind

@@ -6,7 +6,6 @@ import json
 import os
 import re
 import threading
-import time
 import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -19,7 +18,7 @@ import duckdb
 from spark_chase.engines.embedded.options import Embedded
 from spark_chase.errors import SparkChaseError
 from spark_chase.files.locations import Location
-from spark_chase.limits import Limits, limit_reached
+from spark_chase.limits import Deadline, Limits
 
 _Result = TypeVar("_Result")
 IS_VERSION_1 = duckdb.__version__.startswith("1.")
@@ -41,6 +40,9 @@ _SPARKS_NAMES = {
     "regexp_like(text, pattern)": "regexp_matches(text, pattern)",
     "btrim(text, characters)": "trim(text, characters)",
     "sha2(text, bits)": "sha256(text)",
+    "collect_list(value)": "list(value)",
+    "sort_array(items)": "list_sort(items)",
+    "array_join(items, separator)": "coalesce(array_to_string(items, separator), '')",
     "xxhash64(text, seed)": "hash(text, seed)",
     "rand(seed)": "random()",
     "raise_error(message)": "error(message)",
@@ -85,7 +87,9 @@ class Database:
         self.connection = duckdb.connect(config=settings)
         self.limits = limits
         self._spill = spill
-        self._deadline: float | None = time.monotonic() + limits.seconds
+        self.deadline = Deadline(limits)
+        self.is_running = True
+        """False once only the results are left."""
         self.turn = threading.RLock()
         """A connection runs one statement at a time, and users read answers from several threads."""
         self._numbers = count()
@@ -98,23 +102,14 @@ class Database:
     @contextmanager
     def timed(self) -> Iterator[None]:
         """Interrupt the running statement when the time is up."""
-        done = threading.Event()
-
-        def watch(pause: float) -> None:
-            while not done.wait(min(pause, threading.TIMEOUT_MAX)):
-                self.connection.interrupt()
-                pause = _PAUSE
-
-        watcher = threading.Thread(target=watch, args=[self.limits.seconds], daemon=True)
-        watcher.start()
         try:
-            with ThreadPoolExecutor(1, "spark-chase") as self._worker:
+            with (
+                self.deadline.watched(self.connection.interrupt, _PAUSE),
+                ThreadPoolExecutor(1, "spark-chase") as self._worker,
+            ):
                 yield
         finally:
-            self._worker = None
-            done.set()
-            watcher.join()
-            self._deadline = None
+            self._worker, self.is_running = None, False
 
     @contextmanager
     def on_one_thread(self) -> Iterator[None]:
@@ -127,8 +122,8 @@ class Database:
             self.connection.execute(f"set threads = {threads}")
 
     def check_time(self) -> None:
-        if self._deadline is not None and time.monotonic() >= self._deadline:
-            raise limit_reached(self.limits, "seconds") from None
+        if self.is_running:
+            self.deadline.check()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -179,11 +174,6 @@ class Database:
                     self.connection.interrupt()
                     wait([future], _PAUSE)
             return future.result()
-
-    @property
-    def is_running(self) -> bool:
-        """False once only the results are left."""
-        return self._deadline is not None
 
     @contextmanager
     def in_written_order(self, sides: bool = True) -> Iterator[None]:

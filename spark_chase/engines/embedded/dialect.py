@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from spark_chase.engines.embedded.database import json_sql
+from spark_chase.engines.embedded.reading.types import to_text_sql
+from spark_chase.engines.embedded.sha2 import sha2_sql
 from spark_chase.language.characters import listed
 from spark_chase.language.patterns import Anchor, Pattern, parts_of
 from spark_chase.relational.expressions.dialect import Dialect
 from spark_chase.relational.expressions.regexes import written
 from spark_chase.relational.sql import matches_sql, text_sql
+from spark_chase.sources.columns import Column
 
 
 def _search_sql(text: str, pattern: Pattern) -> str:
@@ -18,9 +21,12 @@ def _search_sql(text: str, pattern: Pattern) -> str:
     return matches_sql(text, written(pattern) + anywhere)
 
 
-def _between_sql(text: str, pattern: str, letter: str) -> str:
-    replacement = text_sql(rf"\1{letter}\2")
-    return f"regexp_replace({text}, {text_sql(pattern)}, {replacement}, 'g')"
+def _replaced_sql(text: str, pattern: Pattern | str, parts: Sequence[str | int]) -> str:
+    regex = pattern if isinstance(pattern, str) else written(pattern, groups=True)
+    replacement = "".join(
+        f"\\{part}" if isinstance(part, int) else part.replace("\\", "\\\\") for part in parts
+    )
+    return f"regexp_replace({text}, {text_sql(regex)}, {text_sql(replacement)}, 'g')"
 
 
 def _mapped_sql(text: str, mapping: Mapping[str, str]) -> str:
@@ -36,4 +42,8 @@ def _quotient_sql(dividend: str, whole: int, divisor: str, places: int) -> str:
     return f"({digits})::decimal(38, 0) * 0.000000000000001"
 
 
-DIALECT = Dialect(_search_sql, listed, _between_sql, _mapped_sql, _quotient_sql)
+def _float_sql(value: str, kind: str) -> str:
+    return to_text_sql(value, Column("", kind)) or ""
+
+
+DIALECT = Dialect(_search_sql, listed, _replaced_sql, _mapped_sql, _quotient_sql, _float_sql, sha2_sql)

@@ -86,6 +86,7 @@ class EmbeddedEngine(Engine):
     def __init__(self, database: Database) -> None:
         self._database = database
         self.limits = database.limits
+        self.deadline = database.deadline
         self.encoded = IdJoins(database)
         self.iteration = RecursiveQueries(database, self.keep) if recursion.SUPPORTED else None
 

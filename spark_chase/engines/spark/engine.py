@@ -45,6 +45,7 @@ class SparkEngine(Engine):
         self._store = store
         self._session = store.session
         self.limits = store.session.limits
+        self.deadline = store.session.deadline
 
     def describe(self, text: str) -> None:
         self._session.describe(text)

@@ -11,6 +11,7 @@ from itertools import product
 
 from spark_chase.language.characters import Ranges, listed, others
 from spark_chase.language.patterns import WORD, Anchor, Choice, OneOf, Pattern, Repeat, parts_of
+from spark_chase.relational.backend import BAD_VALUE
 from spark_chase.relational.expressions.regexes import written
 from spark_chase.relational.sql import matches_sql, text_sql
 
@@ -24,17 +25,21 @@ _FLAT = 8
 _ANCHORS = {
     Anchor.BOUNDARY: r"(?:(?<=\w)(?!\w)|(?<!\w)(?=\w))",
     Anchor.NO_BOUNDARY: r"(?:(?<=\w)(?=\w)|(?<!\w)(?!\w))",
+    Anchor.LINE_START: r"(?<![^\n])",
+    Anchor.LINE_END: r"(?![^\n])",
 }
-_EDGE, _LETTER, _OTHER = range(3)
-"""What can be on one side of a place in the text. A *context* is 3 times the left side plus the right."""
-_SIDES = [*enumerate(product((_EDGE, _LETTER, _OTHER), repeat=2))]
+_EDGE, _LETTER, _OTHER, _NEWLINE = range(4)
+"""What can be on one side of a place in the text. A *context* is 4 times the left side plus the right."""
+_SIDES = [*enumerate(product(range(4), repeat=2))]
 _CONTEXTS = {
     Anchor.START: sum(1 << n for n, (left, _) in _SIDES if left == _EDGE),
     Anchor.END: sum(1 << n for n, (_, right) in _SIDES if right == _EDGE),
     Anchor.BOUNDARY: sum(1 << n for n, sides in _SIDES if sides.count(_LETTER) == 1),
     Anchor.NO_BOUNDARY: sum(1 << n for n, sides in _SIDES if sides.count(_LETTER) != 1),
+    Anchor.LINE_START: sum(1 << n for n, (left, _) in _SIDES if left in (_EDGE, _NEWLINE)),
+    Anchor.LINE_END: sum(1 << n for n, (_, right) in _SIDES if right in (_EDGE, _NEWLINE)),
 }
-_ALWAYS = (1 << 9) - 1
+_ALWAYS = (1 << len(_SIDES)) - 1
 _SEARCHING, _FOUND = 0, 1
 
 
@@ -54,6 +59,18 @@ def search_sql(text: str, pattern: Pattern) -> str:
     return (
         f"if(length({text}) <= {longest}, {matches_sql(text, written(pattern, class_of, _ANCHORS))}, {slow})"
     )
+
+
+def for_replacing(text: str, pattern: Pattern) -> tuple[str, str]:
+    """The text and the regular expression. Only Java's matcher tells where a match is, so a text can be too long."""
+    parts = [*parts_of(pattern)]
+    if any(map(_loops_a_group, parts)):
+        longest = 4 * FRAMES // len(parts)
+        message = (
+            f"{BAD_VALUE}a text of over {longest} characters by a pattern that repeats a group, on Spark"
+        )
+        text = f"if(length({text}) > {longest}, raise_error('{message}'), {text})"
+    return text, written(pattern, class_of, _ANCHORS, groups=True)
 
 
 def _longest_for_java(pattern: Pattern) -> int:
@@ -142,10 +159,11 @@ class _Automaton:
             return f"exists({table([*sets])}[{index}], r -> {code} between r[0] and r[1])"
 
         def onward(side: object) -> str:
-            allowed = f"shiftright(m[1], 3 * s.side + {side}) % 2 = 1"
+            allowed = f"shiftright(m[1], 4 * s.side + {side}) % 2 = 1"
             return f"filter(flatten(transform(s.nodes, n -> {table(moves)}[n])), m -> {allowed})"
 
-        character = f"struct(ascii(x) as code, if({is_in('ascii(x)', 0)}, {_LETTER}, {_OTHER}) as side)"
+        side = f"if({is_in('ascii(x)', 0)}, {_LETTER}, if(ascii(x) = 10, {_NEWLINE}, {_OTHER}))"
+        character = f"struct(ascii(x) as code, {side} as side)"
         characters = f"transform(split(piece, ''), x -> {character})"
         read = f"transform(filter({onward('c.side')}, m -> {is_in('c.code', 'm[2]')}), m -> m[0])"
         step = f"(s, c) -> struct(array_distinct({read}) as nodes, c.side as side)"

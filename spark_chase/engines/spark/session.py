@@ -6,7 +6,6 @@ import math
 import os
 import re
 import threading
-import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -17,7 +16,7 @@ from pyspark.sql import SparkSession as SparkSession
 
 from spark_chase.engines.spark.costs import COSTS
 from spark_chase.engines.spark.rows import SparkRows
-from spark_chase.limits import Limits, limit_reached
+from spark_chase.limits import Deadline, Limits
 
 _PARTITIONS = "spark.sql.shuffle.partitions"
 # Without a call site, Spark walks the stack for every RDD that it makes.
@@ -84,13 +83,16 @@ def local_cores(spark: SparkSession) -> int | None:
     return match and ((os.cpu_count() or 1) if match[1] == "*" else int(match[1] or 1))
 
 
+_PAUSE = 0.5
+
+
 class Session:
     def __init__(self, spark: SparkSession, limits: Limits) -> None:
         self.spark = spark
         self.limits = limits
         self._jobs_before = self._last_job()
         self._description = "spark-chase"
-        self._deadline = time.monotonic() + limits.seconds
+        self.deadline = Deadline(limits)
         self._before: dict[str, str | None] = {}
         self._current: dict[str, str] = {}
         self.refused: set[str] = set()
@@ -116,33 +118,23 @@ class Session:
             context = spark.sparkContext
             add, cancel, remove = context.addJobTag, context.cancelJobsWithTag, context.removeJobTag
             labels = {key: context.getLocalProperty(key) for key in _LABELS}
-        done = threading.Event()
-
-        def watch() -> None:
-            wait = min(self._deadline - time.monotonic(), threading.TIMEOUT_MAX)
-            while not done.wait(max(wait, 0)):
-                cancel(tag)
-                wait = 1
-
         add(tag)
-        threading.Thread(target=watch, daemon=True).start()
         try:
-            yield
+            with self.deadline.watched(lambda: cancel(tag), _PAUSE):
+                yield
         except BaseException as error:
             cancel(tag)
             if isinstance(error, Exception):
                 self.check_time()
             raise
         finally:
-            done.set()
             remove(tag)
             if not is_connect(spark):
                 for key, value in labels.items():
                     context.setLocalProperty(key, value)
 
     def check_time(self) -> None:
-        if time.monotonic() >= self._deadline:
-            raise limit_reached(self.limits, "seconds") from None
+        self.deadline.check()
 
     def describe(self, text: str) -> None:
         """Name the next jobs in the Spark UI."""

@@ -13,6 +13,7 @@ from spark_chase.language.expressions import (
     DATE,
     FORMS,
     FUNCTIONS,
+    ON_TERMS,
     ON_TIMES,
     OPERATORS,
     SYNONYMS,
@@ -36,8 +37,8 @@ _UNQUOTED_DATE = re.compile(
 
 def call(written: str, arguments: Sequence[Expression], place: Place) -> Call:
     name = SYNONYMS.get(written, written)
-    if name not in FUNCTIONS:
-        known = [function for function in FUNCTIONS if function.isidentifier()]
+    if name not in FUNCTIONS or name in ON_TERMS:
+        known = [function for function in FUNCTIONS if function.isidentifier() and function not in ON_TERMS]
         hint = suggestion(name, known) or f"the functions are {', '.join(known)}"
         raise ProgramError(f"{written} is not a function", place=place, hint=hint)
     signature = FUNCTIONS[name]

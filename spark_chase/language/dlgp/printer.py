@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterable, Mapping
 
 from spark_chase.language.builder import unique_names
-from spark_chase.language.expressions import OPERATORS, Aggregate, Call, Check, Expression
+from spark_chase.language.expressions import OPERATORS, Aggregate, Call, Check, Expression, unwrapped
 from spark_chase.language.names import is_helper
+from spark_chase.language.rdf.terms import datatype_for, is_marked, shown_text, term_in
 from spark_chase.language.syntax import (
     OTHER_VALUE,
     OVERLOAD,
@@ -31,7 +32,9 @@ _WRITTEN = {SAME_VALUE: "=", OTHER_VALUE: "!="}
 
 
 class Printer:
-    def __init__(self, prefixes: Mapping[str, str] | None = None) -> None:
+    def __init__(self, prefixes: Mapping[str, str] | None = None, kinds: bool = False) -> None:
+        """With `kinds`, an RDF literal is written with its datatype or tag. Otherwise it is its text."""
+        self._kinds = kinds
         self._prefixes = dict(prefixes or {})
 
     def _prefixed(self, name: str) -> str | None:
@@ -47,6 +50,13 @@ class Printer:
         return name if _NAME.fullmatch(name) else self._prefixed(name) or f"<{name}>"
 
     def constant(self, text: str) -> str:
+        if self._kinds and is_marked(text):
+            kind, lexical = term_in(text)
+            datatype = self._prefixed(iri := datatype_for(kind)) or f"<{iri}>"
+            return json.dumps(lexical, ensure_ascii=False) + (
+                kind if kind.startswith("@") else f"^^{datatype}"
+            )
+        text = shown_text(text)
         if (_NAME.fullmatch(text) and text != "not") or _NUMBER.fullmatch(text):
             return text
         return self._prefixed(text) or json.dumps(text, ensure_ascii=False)
@@ -58,7 +68,7 @@ class Printer:
         """`within` is the precedence that the place of the expression asks for."""
         if isinstance(value, Aggregate):
             return f"#{value.function}({', '.join(map(self.term, value.terms))})"
-        if not isinstance(value, Call):
+        if not isinstance(value := unwrapped(value), Call):
             return self.term(value)
         if (level := OPERATORS.get(value.function)) is None:
             return f"{value.function}({', '.join(map(self.expression, value.arguments))})"
@@ -122,4 +132,4 @@ def _dlgp_names(atoms: Iterable[Atom]) -> dict[Variable, Term]:
 
 
 def to_dlgp(program: Program) -> str:
-    return Printer(program.prefixes).program(program)
+    return Printer(program.prefixes, kinds=True).program(program)

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spark_chase.errors import Place, ProgramError, warn
 from spark_chase.language.dlgp import calls
-from spark_chase.language.dlgp.translation import TRANSLATION_COMMENT
-from spark_chase.language.expressions import Aggregate, Binding, Call, Check, Expression
+from spark_chase.language.dlgp.translation import TRANSLATION_COMMENT, keeps_terms
+from spark_chase.language.expressions import ON_TERMS, Aggregate, Binding, Call, Check, Expression
 from spark_chase.language.grammars import Placed, Reader
 from spark_chase.language.iris import resolved
 from spark_chase.language.literals import Literal
+from spark_chase.language.rdf.terms import kind_for, marked
 from spark_chase.language.syntax import Comparison, Origin
 from spark_chase.language.terms import Atom, Constant, Term, Variable, anonymous
 
@@ -57,7 +58,10 @@ class DlgpReader(Reader):
         self._tops: list[str] = []
         builder = self.builder
         builder.plan_comment = _comment(PLAN_COMMENT, text) or builder.plan_comment
-        builder.translation_comment = _comment(TRANSLATION_COMMENT, text) or builder.translation_comment
+        comment = _comment(TRANSLATION_COMMENT, text)
+        builder.translation_comment = comment or builder.translation_comment
+        self._has_terms = keeps_terms(comment)
+        builder.translations.update([file] * self._has_terms)
         super().read(text, file)
         self.builder.tops.update(self._tops)
 
@@ -189,7 +193,9 @@ class DlgpReader(Reader):
         quotes = 3 if len(token) >= 6 and token[:3] in ('"""', "'''") else 1
         text = self.unescape(token[quotes:-quotes], token)
         if suffix is not None and suffix.type == "LANGUAGE":
-            text += suffix.lower()
+            text = marked(suffix.lower(), text) if self._has_terms else text + suffix.lower()
+        elif suffix is not None and self._has_terms:
+            text = marked(kind_for(self._name(suffix)), text)
         return Constant(text), self.place(token)
 
     def call(self, children: list[Any]) -> _Applied:
@@ -198,6 +204,8 @@ class DlgpReader(Reader):
     def _expression(self, item: Any) -> tuple[Expression, Place]:
         if isinstance(item, _Applied):
             arguments = [self._expression(argument)[0] for argument in item.arguments]
+            if self._has_terms and item.name in ON_TERMS:
+                return Call(str(item.name), tuple(arguments)), self.place(item.name)
             return calls.call(str(item.name), arguments, self.place(item.name)), self.place(item.name)
         if isinstance(item[0], Aggregate):
             raise ProgramError(

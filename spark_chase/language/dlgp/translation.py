@@ -1,30 +1,34 @@
 """Prints the translation of an ontology as DLGP, with a comment for the two things that DLGP cannot say.
 
-Those are which EGDs equate names, and what was left out.
+Those are which EGDs equate names, and what was left out. Below that comment, a literal keeps its datatype.
 """
 
 from __future__ import annotations
 
 import json
 import re
+from collections.abc import Set
 from dataclasses import replace
 
 from spark_chase.errors import ProgramError
 from spark_chase.language.builder import unique_names
 from spark_chase.language.dlgp.printer import to_dlgp
-from spark_chase.language.expressions import LOGIC, Aggregate, Call, Expression
+from spark_chase.language.expressions import AGGREGATES
 from spark_chase.language.ontology import Omission, Ontology
 from spark_chase.language.syntax import Body, Comparison, Origin, Program, Query, Statement
 from spark_chase.language.terms import Atom
 
 TRANSLATION_COMMENT = "%% spark-chase translation "
-TRANSLATION_VERSION = 1
+TRANSLATION_VERSION = 2
 
 
-def _is_dlgp(value: Expression | Aggregate) -> bool:
-    return not isinstance(value, Call) or (
-        value.function not in LOGIC and all(map(_is_dlgp, value.arguments))
-    )
+def keeps_terms(comment: str | None) -> bool:
+    """In version 1, a literal is its text, as in all other DLGP."""
+    return comment is not None and not re.search(r'"version": ?1\b', comment)
+
+
+def _needs_more(query: Query) -> bool:
+    return bool(query.window or query.doubt or query.duplicates or query.form == "graph")
 
 
 def printed(program: Program) -> str:
@@ -44,13 +48,8 @@ def printed(program: Program) -> str:
 
     def plain(statement: Statement) -> Statement:
         body = statement.body
-        values = [
-            *(b.value for b in body.bindings),
-            *(side for c in body.checks for side in (c.left, c.right)),
-        ]
-        if not all(map(_is_dlgp, values)) or (
-            isinstance(statement, Query) and (statement.window or statement.doubt)
-        ):
+        special = any(aggregate.function not in AGGREGATES for _, aggregate in body.aggregates)
+        if special or (isinstance(statement, Query) and _needs_more(statement)):
             raise ProgramError(
                 f"DLGP cannot say all that the query {statement.origin.label} does",
                 place=statement.origin.place,
@@ -77,12 +76,12 @@ def printed(program: Program) -> str:
     return f"{TRANSLATION_COMMENT}{json.dumps(comment)}\n{to_dlgp(made)}\n"
 
 
-def with_translation_comment(program: Program, text: str | None) -> Program:
+def with_translation_comment(program: Program, text: str | None, files: Set[str]) -> Program:
     if text is None:
         return program
     try:
         comment = json.loads(text)
-        if comment["version"] != TRANSLATION_VERSION:
+        if comment["version"] not in (1, TRANSLATION_VERSION):
             raise ProgramError("the translation was printed by a later release", hint="upgrade spark-chase")
         names, omitted = set(comment["equal_names"]), tuple(Omission(*item) for item in comment["left_out"])
     except (ValueError, KeyError, TypeError):
@@ -93,5 +92,5 @@ def with_translation_comment(program: Program, text: str | None) -> Program:
     return replace(
         program,
         constraints=tuple(replace(c, names=True) if c.name in names else c for c in program.constraints),
-        ontology=replace(ontology, omitted=(*ontology.omitted, *omitted)),
+        ontology=replace(ontology, omitted=(*ontology.omitted, *omitted), files={*ontology.files, *files}),
     )

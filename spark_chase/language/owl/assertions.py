@@ -6,38 +6,36 @@ from spark_chase.errors import Place
 from spark_chase.language.dlgp.printer import Printer
 from spark_chase.language.owl.axioms import written
 from spark_chase.language.owl.graph import Graph
-from spark_chase.language.owl.ranges import Ranges
 from spark_chase.language.owl.signature import Signature
 from spark_chase.language.owl.statements import Statements, origin_of
 from spark_chase.language.rdf.datatypes import ALL_VALUES, DATATYPES
-from spark_chase.language.rdf.vocabulary import OWL, TYPE, Literal, Triple, is_blank, text_of
+from spark_chase.language.rdf.terms import value_for
+from spark_chase.language.rdf.vocabulary import OWL, RDFS, TYPE, Literal, Triple, text_of
 from spark_chase.language.syntax import Fact, Origin
 from spark_chase.language.terms import Atom, Constant
 
 
-def fact_of(triple: Triple, value: str | None = None) -> Fact:
-    subject, value = Constant(triple.subject), text_of(triple.object) if value is None else value
-    atom = (
-        Atom(value, (subject,))
-        if triple.predicate == TYPE
-        else Atom(triple.predicate, (subject, Constant(value)))
+def origin_at(triple: Triple) -> Origin:
+    return Origin(None, Place(triple.file, "", 0, triple.line), 0)
+
+
+def fact_of(triple: Triple) -> Fact:
+    subject, value = Constant(triple.subject), value_for(triple.object)
+    if triple.predicate == TYPE:
+        return Fact((Atom(value, (subject,)),), origin_at(triple))
+    return Fact((Atom(triple.predicate, (subject, Constant(value))),), origin_at(triple))
+
+
+def add_assertions(graph: Graph, signature: Signature, out: Statements, printer: Printer) -> None:
+    """An ill-formed literal is a clash in an ontology. In plain data it is a term like any other, as in SPARQL."""
+    in_an_ontology = any(
+        t.predicate.startswith((OWL, RDFS)) or (t.predicate == TYPE and text_of(t.object).startswith(OWL))
+        for t in graph.others
     )
-    return Fact((atom,), Origin(None, Place(triple.file, "", 0, triple.line), 0))
-
-
-def add_assertions(
-    graph: Graph, signature: Signature, ranges: Ranges, out: Statements, printer: Printer
-) -> None:
-    declared = {
-        iri: [found for other in sorted(signature.above(iri)) for found in ranges.declared.get(other, ())]
-        for iri in signature.seen
-    }
     for triple in graph.assertions:
-        subject, iri, value, file, line = triple
-        if is_blank(subject) and any(graph.is_a(subject, OWL + kind) for kind in ("Axiom", "Annotation")):
-            continue  # A note on an axiom.
-        out.facts.append(fact := fact_of(triple, signature.spellings.text(value)))
-        if not isinstance(value, Literal) or iri in signature.annotations:
+        _, iri, value, file, line = triple
+        out.facts.append(fact := fact_of(triple))
+        if not (in_an_ontology and isinstance(value, Literal)) or iri in signature.annotations:
             continue
         own = DATATYPES.get(value.datatype, ALL_VALUES)
         if own.family in ("number", "double", "float", "boolean") and not own.holds(value.text.strip()):
@@ -46,6 +44,3 @@ def add_assertions(
                 out.omit(origin_of(text, file, line), "a fraction is kept as its text")
             else:
                 out.deny(fact.atoms, origin_of(text, file, line))
-        for values, origin in declared[iri]:
-            if own.family and values.family and own.family != values.family:
-                out.deny(fact.atoms, origin)

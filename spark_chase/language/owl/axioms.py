@@ -15,11 +15,13 @@ from spark_chase.language.owl.reading import CONSTRUCTORS, Reading
 from spark_chase.language.owl.signature import Signature
 from spark_chase.language.owl.statements import Statements, origin_of
 from spark_chase.language.rdf.datatypes import ALL_VALUES
+from spark_chase.language.rdf.terms import value_for
 from spark_chase.language.rdf.vocabulary import (
     INERT_CLASSES,
     OWL,
     RDF,
     RDFS,
+    RESERVED,
     SWRL_RULE,
     THING,
     TYPE,
@@ -53,8 +55,8 @@ class Axioms:
         self._reading = Reading(graph, signature, printer)
         self.ranges = Ranges(statements, signature)
         self.horn = Horn(statements, self.ranges, printer)
-        self.told: list[tuple[str, str, Origin]] = []
-        """Named classes, each with a class that an intersection puts it below."""
+        self.told: list[tuple[Atom, Origin]] = []
+        """What axioms say about the schema in other words, as an intersection does about its parts."""
         self.individuals = self._reading.individuals
         self._said: Origin | None = None
         self._handlers: dict[str, Callable[[str, Node], None]] = {
@@ -85,7 +87,8 @@ class Axioms:
                     raise Unsupported("this is not an axiom of OWL 2 that is supported")
                 self._handlers[triple.predicate](triple.subject, triple.object)
             except Unsupported as error:
-                self._out.omit(self._said or self._origin(written(triple, self._printer)), str(error))
+                origin = self._said or self._origin(written(triple, self._printer))
+                self._out.omit(origin, str(error), _premise(triple))
 
     def _origin(self, *words: str | Description | Role) -> Origin:
         printer = self._printer
@@ -104,8 +107,9 @@ class Axioms:
     def _below(self, left: Description, right: Description) -> None:
         self.horn.subclass(left, right)
         if left.kind == "class" and right.kind == "and" and self._said:
+            pairs = ((left.names[0], part.names[0]) for part in right.parts if part.kind == "class")
             self.told += [
-                (left.names[0], part.names[0], self._said) for part in right.parts if part.kind == "class"
+                (Atom(RDFS + "subClassOf", tuple(map(Constant, pair))), self._said) for pair in pairs
             ]
 
     def _subclass(self, subject: str, value: Node) -> None:
@@ -188,6 +192,8 @@ class Axioms:
         )
         if not links:
             raise Unsupported("the chain is empty")
+        if links == [role, role]:
+            self.told.append((Atom(OWL + "TransitiveProperty", (Constant(role.iri),)), origin))
         stops = [X, *(Variable(f"Y{number}") for number in range(1, len(links))), Z]
         self._out.rule(
             [role.atom(X, Z)], [link.atom(*ends) for link, ends in zip(links, pairwise(stops))], origin
@@ -226,7 +232,7 @@ class Axioms:
             target = graph.required(subject, OWL + "targetIndividual", OWL + "targetValue")
             ends = [
                 text_of(graph.required(subject, OWL + "sourceIndividual")),
-                self._signature.spellings.text(target),
+                value_for(target),
             ]
             first, second = map(self._printer.constant, ends)
             self.individuals += ends[: 1 + isinstance(target, str)]
@@ -270,6 +276,16 @@ class Axioms:
             out.deny([forth, role.atom(Y, X)] if name == "Asymmetric" else [role.atom(X, X)], origin)
         else:
             raise Unsupported("this is not an axiom of OWL 2 that is supported")
+
+
+def _premise(triple: Triple) -> list[Atom]:
+    """What must hold for an axiom to apply, however its other side is to be read."""
+    subject, predicate = triple.subject, triple.predicate
+    if is_blank(subject) or subject.startswith((*RESERVED, XSD)):
+        return []
+    if predicate in (RDFS + "subClassOf", OWL + "disjointWith", OWL + "hasKey"):
+        return [Atom(subject, (X,))]
+    return [Atom(subject, (X, Y))] if predicate in named(RDFS, "domain range subPropertyOf") else []
 
 
 def written(triple: Triple, printer: Printer) -> str:

@@ -2,45 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from importlib.resources import files
 
 from spark_chase.language.builder import ProgramBuilder
 from spark_chase.language.dlgp.printer import Printer
 from spark_chase.language.dlgp.reader import DlgpReader
-from spark_chase.language.ontology import OTHER_LINKS, OTHER_VALUES
+from spark_chase.language.expressions import Check, on_terms
+from spark_chase.language.ontology import OTHER_LINKS, OTHER_VALUES, STATED, WHOLE_TRIPLES
 from spark_chase.language.owl import contraposition
-from spark_chase.language.owl.assertions import fact_of
+from spark_chase.language.owl.assertions import origin_at
 from spark_chase.language.owl.axioms import LISTED, Axioms
 from spark_chase.language.owl.graph import Graph
 from spark_chase.language.owl.horn import X, Y, Z
 from spark_chase.language.owl.signature import Signature
 from spark_chase.language.owl.statements import Statements, origin_of
+from spark_chase.language.rdf.terms import value_for
 from spark_chase.language.rdf.vocabulary import (
     DIFFERENT,
     NOTHING,
     OWL,
+    PLAIN_CLASSES,
     RDF,
     RDFS,
     RESERVED,
     SAME_AS,
-    SUBCLASS,
     THING,
     TYPE,
+    XSD,
     is_assertion,
     is_blank,
     is_plain_property,
-    text_of,
 )
-from spark_chase.language.syntax import Body, Comparison, Origin
+from spark_chase.language.syntax import Body, Comparison, Fact, Origin
 from spark_chase.language.terms import Atom, Constant, Variable
 from spark_chase.limits import Limits
 
 TRIPLE, TYPED, EQUAL_NAMES, NODE = "(any triple)", "(any class)", "(same as)", "(any node)"
 
 
+MEANING_FILE, SCHEMA_FILE = "<OWL>", "<RDFS>"
+
+
 def _meaning(text: str) -> Origin:
-    return origin_of(text, "<OWL>")
+    return origin_of(text, MEANING_FILE)
 
 
 class Builtins:
@@ -54,9 +59,11 @@ class Builtins:
         self._out = out
         self._others = others
 
+    def _bodies(self) -> list[Body]:
+        return [*self._others, *(r.body for r in self._out.rules), *(c.body for c in self._out.constraints)]
+
     def _reads(self) -> set[str]:
-        bodies = [*self._others, *(r.body for r in self._out.rules), *(c.body for c in self._out.constraints)]
-        return {predicate for body in bodies for predicate in body.predicates}
+        return {predicate for body in self._bodies() for predicate in body.predicates}
 
     def add(self, classes: Sequence[str], properties: Sequence[str], printer: Printer) -> None:
         """Each step may read what the later ones define."""
@@ -100,36 +107,53 @@ class Builtins:
         if TRIPLE in self._reads():
             out.helper(TRIPLE[1:-1])
             out.rule([Atom(TRIPLE, (X, Constant(TYPE), Y))], [Atom(TYPED, (X, Y))], origin)
-            for iri in dict.fromkeys([*properties, *(t.predicate for t in stated if t.predicate != TYPE)]):
+            asserted = (iri for iri in properties if not _is_schema(iri))
+            for iri in dict.fromkeys([*asserted, *(t.predicate for t in stated if t.predicate != TYPE)]):
                 out.rule([Atom(TRIPLE, (X, Constant(iri), Y))], [Atom(iri, (X, Y))], origin)
-            for name in (OTHER_LINKS, OTHER_VALUES):
+            for name in WHOLE_TRIPLES:
                 out.rule([Atom(TRIPLE, (X, Y, Z))], [Atom(name, (X, Y, Z))], origin)
         if TYPED in self._reads():
             out.helper(TYPED[1:-1])
-            kinds = [text_of(t.object) for t in stated if t.predicate == TYPE and not is_blank(t.object)]
-            for iri in dict.fromkeys([*classes, *kinds, *[THING] * (OWL + "Class" in kinds)]):
+            kinds = [t.object for t in stated if t.predicate == TYPE and isinstance(t.object, str)]
+            asserted = (iri for iri in classes if iri in kinds or is_assertion(TYPE, iri))
+            for iri in dict.fromkeys([*asserted, *[THING] * (OWL + "Class" in kinds)]):
                 out.rule([Atom(TYPED, (X, Constant(iri)))], [Atom(iri, (X,))], origin)
-            out.rule([Atom(TYPED, (X, Y))], [Atom(OTHER_LINKS, (X, Constant(TYPE), Y))], origin)
+            for name in WHOLE_TRIPLES:
+                out.rule([Atom(TYPED, (X, Y))], [Atom(name, (X, Constant(TYPE), Y))], origin)
 
     def _schema(self, classes: Sequence[str], properties: Sequence[str]) -> None:
-        out = self._out
-        if not any(name.startswith(RESERVED) and _is_schema(name) for name in self._reads()):
-            return
-        builder = ProgramBuilder(Limits())
-        DlgpReader(builder).read(files(__package__).joinpath("schema.dlgp").read_text("utf-8"), "<RDFS>")
-        schema = builder.program()
-        out.rules += schema.rules
-        reads, origin = self._reads(), _meaning("it is used as one")
-        for triple in self._graph.others:
-            fact = fact_of(triple)
-            name, anonymous = fact.atoms[0].predicate, is_blank(triple.subject) or is_blank(triple.object)
-            if name in reads and not (anonymous and (name in schema.arities or name == OWL + "Class")):
-                out.facts.append(fact)
-        for below, above, reason in self._axioms.told:
-            out.rule([Atom(SUBCLASS, (Constant(below), Constant(above)))], [], reason)
-        for kind, names in ((RDFS + "Class", classes), (RDF + "Property", properties)):
-            own = (name for name in names if not name.startswith(RESERVED) and not is_blank(name))
-            out.rule([Atom(kind, (Constant(name),)) for name in own], [], origin)
+        """A class or a property of the schema's own vocabulary holds what is stated, and what plainly follows."""
+        out, origin = self._out, _meaning("it is used as one")
+
+        def asked() -> set[tuple[str, int]]:
+            atoms = (atom for body in self._bodies() for atom in body.atoms + body.negated)
+            return {(p, len(terms)) for p, terms in atoms if p.startswith((*RESERVED, XSD)) and _is_schema(p)}
+
+        closed: Container[str] = ()
+        if asked():
+            builder = ProgramBuilder(Limits())
+            DlgpReader(builder).read(
+                files(__package__).joinpath("schema.dlgp").read_text("utf-8"), SCHEMA_FILE
+            )
+            out.rules += builder.program().rules
+            closed = builder.arities
+            for atom, reason in self._axioms.told:
+                out.rule([atom], [], reason)
+            for kind, names in ((RDFS + "Class", classes), (RDF + "Property", properties)):
+                own = (name for name in names if not name.startswith(RESERVED) and not is_blank(name))
+                out.rule([Atom(kind, (Constant(name),)) for name in own], [], origin)
+        for iri, arity in sorted(asked()):
+            triple = (X, Constant(TYPE), Constant(iri)) if arity == 1 else (X, Constant(iri), Y)
+            # Nothing is derived about a class expression, which only a query's pattern finds as it is stated.
+            is_named = on_terms("not", on_terms("or", *(on_terms("isblank", end) for end in (X, Y)[:arity])))
+            checks = (Check("=", on_terms("holds", is_named), Constant("true")),) * (
+                iri in closed and arity == 2
+            )
+            body = Body((Atom(STATED, triple),), checks=checks)
+            out.rule([Atom(iri, (X, Y)[:arity])], body, _meaning("it is stated"))
+        for t in self._graph.others if STATED in self._reads() else ():
+            terms = tuple(map(Constant, (t.subject, t.predicate, value_for(t.object))))
+            out.facts.append(Fact((Atom(STATED, terms),), origin_at(t)))
 
     def _things(self, classes: Sequence[str], properties: Sequence[str]) -> None:
         out, signature, origin = self._out, self._signature, _meaning("every individual is an owl:Thing")
@@ -155,4 +179,4 @@ class Builtins:
 
 def _is_schema(iri: str) -> bool:
     special = iri in (THING, NOTHING, SAME_AS, DIFFERENT) or iri.startswith((OWL + "top", OWL + "bottom"))
-    return not (special or is_plain_property(iri))
+    return not (special or is_plain_property(iri) or iri in PLAIN_CLASSES)

@@ -7,10 +7,19 @@ patterns: those become the body, and the one becomes the head.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, combinations, count
 
 from spark_chase.language.dlgp.printer import Printer
-from spark_chase.language.owl.descriptions import NOTHING, THING, Description, complement, normal, text_of
+from spark_chase.language.owl.descriptions import (
+    NOTHING,
+    THING,
+    Description,
+    Role,
+    complement,
+    normal,
+    text_of,
+)
 from spark_chase.language.owl.graph import Unsupported
 from spark_chase.language.owl.ranges import Ranges
 from spark_chase.language.owl.statements import Statements
@@ -42,7 +51,7 @@ def _alternatives(description: Description) -> Iterator[Description]:
 class Horn:
     def __init__(self, statements: Statements, ranges: Ranges, printer: Printer) -> None:
         self._out = statements
-        self._ranges = ranges
+        self.ranges = ranges
         self._printer = printer
         self._defined: set[tuple[Description, bool]] = set()
         self.complements: dict[str, Description] = {}
@@ -61,17 +70,52 @@ class Horn:
         if THING in parts:
             return
         heads = [part for part in parts if not is_pattern(normal(part, negated=True))]
+        atoms = list(given)
         try:
+            for pattern in (normal(part, negated=True) for part in parts if part not in heads):
+                atoms += self.pattern(pattern, x)
             if len(heads) > 1:
-                raise Unsupported("it leaves a choice between classes, and so is not Horn")
-            patterns = (normal(part, negated=True) for part in parts if part not in heads)
-            atoms = [*given, *(atom for pattern in patterns for atom in self.pattern(pattern, x))]
-            if heads:
+                self._choose(atoms, x, heads, "it leaves a choice between classes, and so is not Horn")
+            elif heads:
                 self._conclude(atoms, x, heads[0])
             else:
                 self._out.deny(self.bound(atoms, x), self._origin)
         except Unsupported as error:
-            self._out.omit(self._origin, str(error))
+            if not atoms and [head.kind for head in heads] == ["class"]:
+                self._out.omit_vaguely(self._origin, str(error), heads[0].names[0])
+            else:
+                self._out.omit(self._origin, str(error), atoms)
+
+    def _choose(self, atoms: Sequence[Atom], x: Term, cases: Sequence[Description], reason: str) -> None:
+        out, origin = self._out, self._origin
+        choice = out.choice(origin, reason, len(cases))
+        out.rule([Atom(choice.needs, (x,))], self.bound(atoms, x), origin)
+        for name, case in zip(choice.cases, cases):
+            out.rule([Atom(choice.served, (X,))], [Atom(name, (X,))], origin)
+            self.require([Atom(name, (X,))], X, case)
+            with suppress(Unsupported):
+                if is_pattern(case):
+                    shown = [Atom(choice.needs, (X,)), *self.pattern(case, X)]
+                    out.rule([Atom(choice.served, (X,))], shown, origin)
+
+    def _at_most(self, atoms: Sequence[Atom], x: Term, description: Description) -> None:
+        filler, role, out = description.filler, description.role, self._out
+        reason = "it leaves a choice between values to equate, and so is not Horn"
+        if not (filler.is_data or is_pattern(filler)):
+            raise Unsupported(reason)
+
+        def values(owner: Term, value: Term) -> list[Atom]:
+            return [role.atom(owner, value), *([] if filler.is_data else self.pattern(filler, value))]
+
+        y, z = next(self._fresh), next(self._fresh)
+        if description.number > 1 or (filler.is_data and not self.ranges.covers(role, filler)):
+            choice = out.choice(self._origin, reason, 1, description.number)
+            out.rule([Atom(choice.needs, (x,))], [*atoms, role.atom(x, y)], self._origin)
+            out.rule([Atom(choice.served, (X, y))], [Atom(choice.needs, (X,)), *values(X, y)], self._origin)
+            atoms, x = [Atom(choice.cases[0], (X,))], X
+        out.equate((y, z), [*atoms, *values(x, y), *values(x, z)], self._origin, names=not filler.is_data)
+        if description.number == 1:
+            self.ranges.single.add(role.iri)
 
     def bound(self, atoms: Sequence[Atom], x: Term) -> list[Atom]:
         loose = isinstance(x, Variable) and not any(x in atom.terms for atom in atoms)
@@ -98,13 +142,13 @@ class Horn:
         if kind == "some" and not description.filler.is_data:
             y = next(self._fresh)
             return [role.atom(x, y), *self.pattern(description.filler, y)]
-        if kind == "some" and self._ranges.covers(role, description.filler):
+        if kind == "some" and self.ranges.covers(role, description.filler):
             return [role.atom(x, next(self._fresh))]
         if description.is_data:
             raise Unsupported("a datatype stands where a class belongs")
         name, new = self._helper(description, matched=True)
         if new and kind == "some":
-            self._ranges.test(name, role, description.filler, self._origin)
+            self.ranges.test(name, role, description.filler, self._origin)
         elif new and kind == "one of":
             self._out.rule(
                 [Atom(name, (Constant(member),)) for member in description.names], [], self._origin
@@ -124,17 +168,11 @@ class Horn:
         elif kind == "only":
             self.require([*atoms, role.atom(x, y := next(self._fresh))], y, description.filler)
         elif kind == "max":
-            filler, (y, z) = description.filler, (next(self._fresh), next(self._fresh))
-            if description.number > 1 or not (
-                self._ranges.covers(role, filler) if filler.is_data else is_pattern(filler)
-            ):
-                raise Unsupported("it leaves a choice between values to equate, and so is not Horn")
-            sides = [[role.atom(x, v), *([] if filler.is_data else self.pattern(filler, v))] for v in (y, z)]
-            out.equate((y, z), [*atoms, *sides[0], *sides[1]], self._origin, names=not filler.is_data)
-            self._ranges.single.add(role.iri)
+            self._at_most(atoms, x, description)
+        elif kind == "one of" and len(description.names) > 1:
+            each = [Description("one of", names=(name,)) for name in description.names]
+            self._choose(atoms, x, each, "it leaves a choice between individuals, and so is not Horn")
         elif kind == "one of":
-            if len(description.names) > 1:
-                raise Unsupported("it leaves a choice between individuals, and so is not Horn")
             same = [Atom(SAME_AS, (x, Constant(name))) for name in description.names]
             out.rule(same or self._members(NOTHING, x), self.bound(atoms, x), self._origin)
         elif description.is_data:
@@ -156,10 +194,13 @@ class Horn:
             if new:
                 self.require([Atom(name, (X,))], X, description)
             return [Atom(name, (x,))]
-        filler, number = description.filler, max(1, description.number)
+        filler, number, marks = description.filler, max(1, description.number), []
         if number > (1 if filler.is_data else MAX_SUCCESSORS):
-            self._out.omit(self._origin, "so many different values are not invented, but only one")
-            number = 1
+            choice = self._out.choice(self._origin, "so many different values are not invented, but only one")
+            number, marks = 1, [Atom(choice.needs, (x,))]
+        return self._successors(role, filler, number, x) + marks
+
+    def _successors(self, role: Role, filler: Description, number: int, x: Term) -> list[Atom]:
         if filler.kind == "one of" and len(filler.names) == number == 1:
             return [role.atom(x, Constant(filler.names[0]))]
         values = [next(self._fresh) for _ in range(number)]
@@ -169,11 +210,11 @@ class Horn:
             return atoms + [Atom(DIFFERENT, pair) for pair in combinations(values, 2)]
         if filler.kind == "not":
             raise Unsupported("it asks for a literal outside a datatype")
-        possible = filler.values & self._ranges.of(role.iri)
+        possible = filler.values & self.ranges.of(role.iri)
         if possible == NO_VALUES:
             return self._members(NOTHING, x)
         if possible.listed and len(possible.listed) == 1:
             return [role.atom(x, Constant(*possible.listed))]
         name, _ = self._helper(Description("some", (filler,), role), matched=False)
-        self._ranges.invented(name, role, possible, self._origin)
+        self.ranges.invented(name, role, possible, self._origin)
         return atoms + [Atom(name, (x,))] * (possible != ALL_VALUES)

@@ -1,4 +1,4 @@
-"""Data ranges in axioms: a stored value is tested by its text, and an invented one by what is known of it."""
+"""Data ranges in axioms: a stored value is tested, and an invented one by what is known of it."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from functools import reduce
 from operator import and_
 
-from spark_chase.language.expressions import Call, Check
+from spark_chase.language.expressions import Call, Check, on_terms
 from spark_chase.language.owl.descriptions import Description, Role
-from spark_chase.language.owl.graph import Unsupported
 from spark_chase.language.owl.signature import Signature
 from spark_chase.language.owl.statements import Statements
-from spark_chase.language.rdf.datatypes import ALL_VALUES, DATATYPES, NO_VALUES, Values
+from spark_chase.language.rdf.datatypes import ALL_VALUES, NO_VALUES, Values
+from spark_chase.language.rdf.terms import marked
 from spark_chase.language.syntax import Body, Comparison, Origin
 from spark_chase.language.terms import Atom, Constant, Variable
 
@@ -19,14 +19,27 @@ X, Y = Variable("X"), Variable("Y")
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 
 
+def _is(test: Call, outcome: bool) -> Check:
+    return Check("=", on_terms("holds", test if outcome else on_terms("not", test)), Constant("true"))
+
+
 def _tests(atoms: tuple[Atom, ...], values: Values, inside: bool) -> Iterator[Body]:
     """Bodies that together match where Y is in the range, or where it is not."""
-    call = values.pattern and Call("regexp_like", (Y, Constant(rf"\A(?:{values.pattern})\z")))
-    checks = (Check("=", call, Constant(str(inside).lower())),) if call else ()
-    if inside:
+    if values.listed is not None:
+        same = (on_terms("same_value", Y, Constant(value)) for value in sorted(values.listed))
         yield Body(
-            atoms, (), tuple(Comparison(sign, Y, Constant(n)) for sign, n in values.bounds), checks=checks
+            atoms,
+            checks=(_is(on_terms("or", Constant(marked("#boolean", "false")), *same), inside),),
+            known=(Y,),
         )
+        return
+    checks = [_is(on_terms("in_family", Y, Constant(values.family)), inside)] if values.family else []
+    if values.pattern:
+        fits = Call("regexp_like", (Y, Constant(rf"\A(?:{values.pattern})\z")))
+        checks.append(Check("=", fits, Constant(str(inside).lower())))
+    if inside:
+        bounds = tuple(Comparison(sign, Y, Constant(n)) for sign, n in values.bounds)
+        yield Body(atoms, (), bounds, checks=tuple(checks))
         return
     yield from (Body(atoms, checks=(check,)) for check in checks)
     yield from (Body(atoms, (), (Comparison(_OPPOSITES[sign], Y, Constant(n)),)) for sign, n in values.bounds)
@@ -58,16 +71,7 @@ class Ranges:
         """Define `name` as having a value of the property in the range, or outside it."""
         inside = filler.kind == "data"
         values, possible = (filler if inside else filler.filler).values, self.of(role.iri)
-        below = (
-            kinds for iri, kinds in self._signature.seen.items() if role.iri in self._signature.above(iri)
-        )
-        families = {DATATYPES.get(kind, ALL_VALUES).family for kinds in below for kind in kinds}
-        if values & possible == NO_VALUES:
-            values = NO_VALUES
-        elif values.family and not possible.family and families - {values.family}:
-            raise Unsupported(
-                f"it needs the datatypes of literals, of which {role.iri} has others than {values.title}"
-            )
+        values = NO_VALUES if values & possible == NO_VALUES else values
         self._tested.append((name, role.iri, values, inside, origin))
         for body in _tests((role.atom(X, Y),), values, inside):
             self._out.rule([Atom(name, (X,))], body, origin)
@@ -89,7 +93,9 @@ class Ranges:
             if single and (
                 iri not in self._signature.functional or reduce(and_, rivals, values) != values & values
             ):
-                self._out.omit(origin, "its range is not combined with others for the property's one value")
+                self._out.omit(
+                    origin, "its range is not combined with others for the property's one value", [own]
+                )
             tests = [test for test in self._tested if test[1] in above]
             open_ = [test for test in tests if not values.within(test[2]) and values & test[2] != NO_VALUES]
             for other, _, tested, inside, asking in tests:
@@ -97,4 +103,6 @@ class Ranges:
                     self._out.rule([Atom(other, (X,))], [own], asking)
             # One test that may go either way decides nothing. Several might, case by case.
             if len(open_) > 1:
-                self._out.omit(origin, "the cases of its unknown value are not tried against other ranges")
+                self._out.omit(
+                    origin, "the cases of its unknown value are not tried against other ranges", [own]
+                )

@@ -14,6 +14,7 @@ from spark_chase.language.owl.descriptions import THING, Description, Role, clas
 from spark_chase.language.owl.graph import Graph, Unsupported
 from spark_chase.language.owl.signature import Signature
 from spark_chase.language.rdf.datatypes import ALL_VALUES, DATATYPES, Values
+from spark_chase.language.rdf.terms import value_for
 from spark_chase.language.rdf.vocabulary import (
     INERT_CLASSES,
     OWL,
@@ -109,7 +110,7 @@ class Reading:
         ]
         for value in graph.values(node, OWL + "hasValue"):
             self.individuals += [value] if isinstance(value, str) else []
-            found.append(Description("value", role=role, names=(self._signature.spellings.text(value),)))
+            found.append(Description("value", role=role, names=(value_for(value),)))
         found += [Description("self", role=role) for _ in graph.values(node, OWL + "hasSelf")]
         for start, kinds in _COUNTS.items():
             for count in graph.values(node, f"{OWL}{start}ardinality"):
@@ -139,7 +140,7 @@ class Reading:
             parts = [self._values(member, depth + 1) for member in graph.members(head)]
             return replace(reduce(and_, parts, ALL_VALUES), title=f"({' and '.join(p.title for p in parts)})")
         if head := graph.value(node, OWL + "oneOf"):
-            texts = [text_of(member) for member in graph.members(head)]
+            texts = [value_for(member) for member in graph.members(head)]
             return Values(listed=frozenset(texts), title=f"{{{', '.join(map(printer.constant, texts))}}}")
         if (base := graph.value(node, OWL + "onDatatype")) is None:
             raise Unsupported("unions and complements of datatypes are not supported")

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import networkx as nx
 
 from spark_chase.language.ontology import LINK
-from spark_chase.language.owl.graph import Graph, Unsupported
-from spark_chase.language.owl.spellings import Spellings
+from spark_chase.language.owl.graph import Graph
 from spark_chase.language.rdf.datatypes import DATATYPES
 from spark_chase.language.rdf.vocabulary import (
     ANNOTATIONS,
@@ -39,7 +36,7 @@ class Signature:
             self.seen.setdefault(triple.predicate, set()).add(kind)
         self.annotations = set(ANNOTATIONS)
         self.functional: set[str] = set()
-        objects, classed, data, compared = set(), set[str](), set(), set[Node]()
+        objects, classed, data = set(), set[str](), set()
         for subject, predicate, value, _, _ in graph.others:
             name = (text_of(value) if predicate == TYPE else predicate).removeprefix(OWL)
             if name in (SUBPROPERTY, "equivalentProperty") and isinstance(value, str):
@@ -56,20 +53,9 @@ class Signature:
                 classed |= {subject, text_of(value)}
             elif name == "FunctionalProperty":
                 self.functional.add(subject)
-            elif name in ("onProperty", "assertionProperty", "propertyDisjointWith"):
-                counts = name != "onProperty" or not any(
-                    graph.values(subject, OWL + key) for key in ("someValuesFrom", "allValuesFrom")
-                )
-                compared |= {subject, value} if counts else set()
-            elif name in ("hasKey", "members"):
-                with suppress(Unsupported):
-                    compared.update(graph.members(value))
         data |= {iri for iri, kinds in self.seen.items() if kinds != {LINK}}
         self.data = self._related(data - objects - self.annotations) - objects
         self._objects = self._related(objects | classed) - self.data
-        self.spellings = Spellings(
-            graph, self._related({text_of(node) for node in compared} | self.functional)
-        )
 
     def _related(self, properties: set[str]) -> set[str]:
         groups = nx.weakly_connected_components(self._hierarchy)

@@ -1,4 +1,4 @@
-"""Sets of literals. A value of the chase has no datatype, so its text decides whether it is in one."""
+"""Sets of literals. A literal is in one by its datatype and its value, and a cell by its text."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from spark_chase.language.constants import DATE_FORM, NUMBER_FORM
-from spark_chase.language.rdf.vocabulary import OWL, RDF, RDFS, XSD, Literal
+from spark_chase.language.rdf.terms import datatype_for, is_marked, shown_text, term_in
+from spark_chase.language.rdf.vocabulary import OWL, RDF, RDFS, XSD
 
 INTEGER_FORM = r"[+-]?[0-9]+(?:\.0*)?"
 _FLOAT = rf"{NUMBER_FORM}|[+-]?(?:INF|Infinity)|NaN"
@@ -32,11 +33,14 @@ class Values:
 
     @property
     def pattern(self) -> str | None:
-        if self.listed is not None:
-            return "|".join(map(re.escape, sorted(self.listed))) or r"a\Ab"
         return INTEGER_FORM if self.integral else FORMS.get(self.family or "")
 
-    def holds(self, text: str) -> bool:
+    def holds(self, value: str) -> bool:
+        if self.listed is not None:
+            return (value_of(value) or value) in {value_of(own) or own for own in self.listed}
+        text, family = shown_text(value), is_marked(value) and _values_for(value).family
+        if family and self.family and family != self.family:
+            return False
         if (pattern := self.pattern) and not re.fullmatch(pattern, text):
             return False
         return not self.bounds or (
@@ -108,9 +112,13 @@ DATATYPES = {
 """Those of OWL 2. Any other is taken to hold all literals."""
 
 
-def value_of(literal: Literal) -> tuple[str, object] | None:
+def _values_for(literal: str) -> Values:
+    return DATATYPES.get(datatype_for(term_in(literal)[0]), ALL_VALUES)
+
+
+def value_of(literal: str) -> tuple[str, object] | None:
     """The same for the spellings of one number, truth value, binary value, or time with its offset."""
-    values, text = DATATYPES.get(literal.datatype, ALL_VALUES), literal.text.strip()
+    values, text = _values_for(literal) if is_marked(literal) else ALL_VALUES, shown_text(literal).strip()
     if values.family == "boolean" and values.holds(text):
         return "boolean", text in ("true", "1")
     if values.family in ("number", "double", "float") and re.fullmatch(NUMBER_FORM, text):

@@ -45,8 +45,14 @@ def _declared_encoding(content: bytes) -> str | None:
 
 
 def decoded(content: bytes, file: Location, encoding: str | None) -> str:
-    """The text of any program file, with plain line ends."""
-    return plain_lines(decode(content, str(file), _declared_encoding(content) or encoding))
+    """The text of any program file, with plain line ends. In Turtle and SPARQL, a long string may hold a return."""
+    text = decode(content, str(file), _declared_encoding(content) or encoding)
+    own_returns = (
+        "\r" in text and re.search("(?<!\r)\n", text) and not _XML.match(text.removeprefix("\ufeff"))
+    )
+    if own_returns and extension_of(file.name) in (*EXTENSIONS, "rq", "sparql"):
+        return text.removeprefix("\ufeff")
+    return plain_lines(text)
 
 
 def base_of(file: Location) -> str:

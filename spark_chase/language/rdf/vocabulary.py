@@ -18,7 +18,7 @@ STRING, TAGGED = XSD + "string", RDF + "langString"
 SWRL_RULE = "http://www.w3.org/2003/11/swrl#Imp"
 BLANK = "_:"
 LANGUAGE_TAG = "[a-z]{2,3}(?:-[a-z0-9]+){0,100}"
-"""What is taken for a language tag after an @ at the end of a text."""
+"""What is taken for a language tag after an @ at the end of a cell."""
 
 
 def named(namespace: str, names: str) -> frozenset[str]:
@@ -43,7 +43,7 @@ INERT_CLASSES = (
 
 class Literal(NamedTuple):
     text: str
-    """As a value of the chase: the lexical form, and any language tag after an @."""
+    """The lexical form, and any language tag after an @."""
     datatype: str
 
 

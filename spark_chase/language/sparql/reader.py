@@ -21,13 +21,17 @@ from spark_chase.language.rdf.vocabulary import (
     TYPE,
     XSD,
     Literal,
+    named,
 )
 from spark_chase.language.sparql.algebra import (
     Applied,
     Bind,
+    Exists,
     Filter,
     InlineValues,
     Item,
+    LeftJoin,
+    Minus,
     Path,
     Pattern,
     Select,
@@ -39,16 +43,18 @@ from spark_chase.language.terms import Variable
 if TYPE_CHECKING:
     from lark import Token
 
-_REFUSED = re.compile(
-    r"(?:OPTIONAL|MINUS|GRAPH|SERVICE|(?:NOT\s+)?EXISTS|CONSTRUCT|DESCRIBE|FROM|GROUP_CONCAT|SELECT|INSERT|DELETE|"
-    r"LOAD|CLEAR|CREATE|DROP|COPY|MOVE|ADD|WITH)\b",
-    re.IGNORECASE,
-)
-_ABSENCE = "it asks what is absent; for that, write a DLGP query with not"
-_HINTS = {
-    **dict.fromkeys(["OPTIONAL", "MINUS", "NOT EXISTS"], _ABSENCE),
-    **dict.fromkeys(["GRAPH", "FROM", "SERVICE"], "the files and tables that are given form one graph"),
-    "EXISTS": "write its pattern into the group itself",
+_NUMBERS = named(XSD, "integer decimal double")
+_ONE_GRAPH = "the files and tables that are given form one graph"
+_REFUSED = {
+    **{word: (f"{word} is not supported, since it names a graph", _ONE_GRAPH) for word in ("GRAPH", "FROM")},
+    "SERVICE": ("SERVICE is not supported, since nothing is ever fetched", "give that data as a file"),
+    **{
+        word: (
+            f"{word} is not supported, since it starts an update",
+            "CONSTRUCT gives the new triples as a file",
+        )
+        for word in ("INSERT", "DELETE", "LOAD", "CLEAR", "CREATE", "DROP", "COPY", "MOVE", "ADD", "WITH")
+    },
 }
 
 
@@ -69,22 +75,23 @@ class SparqlReader(Reader):
         self._found: Select | None = None
         self.read(text, file)
         if self._found is None:
-            raise ProgramError(f"{file} holds no query", hint="write SELECT or ASK")
+            raise ProgramError(f"{file} holds no query", hint="write SELECT, ASK, CONSTRUCT or DESCRIBE")
         return self._found
 
     def _syntax_error(self, found: str, place: Place, expected: set[str]) -> ProgramError:
-        if refused := _REFUSED.match(self.text, place.offset):
-            word = " ".join(refused[0].upper().split())
-            if word != "SELECT" or self.text[: place.offset].rstrip().endswith("{"):
-                name = "a subquery" if word == "SELECT" else word
-                return ProgramError(f"{name} is not supported", place=place, hint=_HINTS.get(word))
         (start,) = re.findall(r"^\w*", self.text[place.offset : place.offset + 40])
+        if refused := _REFUSED.get(start.upper()):
+            return ProgramError(refused[0], place=place, hint=refused[1])
         what = repr(max(found[:40], start, key=len)) if found else "end of the text"
-        hint = "use straight quotes" if found and found in "“”‘’" else "a file holds one SELECT or ASK query"
+        hint = "use straight quotes" if found and found in "“”‘’" else "a file holds one query"
         return ProgramError(f"syntax error: unexpected {what}", place=place, hint=hint)
 
     def start(self, children: list[Any]) -> None:
-        self._found = replace(children[-2], values=children[-1])
+        self._found = self.subquery(children)
+
+    def subquery(self, children: list[Any]) -> Select:
+        select: Select = replace(children[-2], values=children[-1], base=self._base)
+        return select
 
     def base(self, children: list[Token]) -> None:
         self._base = self.iri(children)
@@ -92,12 +99,41 @@ class SparqlReader(Reader):
     def prefix(self, children: list[Token]) -> None:
         self.declared[children[0].partition(":")[0]] = self.iri(children[1:])
 
-    def select(self, children: list[Any]) -> Select:
-        word, *projection, group, modifiers = children
+    def _query(self, word: Token, modifiers: dict[str, Any], **parts: Any) -> Select:
         origin = Origin(self._name, self.place(word), len(self.text.rstrip()))
-        return Select(origin=origin, projection=projection[0] if projection else (), group=group, **modifiers)
+        return Select(origin=origin, form=word.lower(), **modifiers, **parts)
 
-    ask = select
+    def select(self, children: list[Any]) -> Select:
+        word, once, projection, group, modifiers = children
+        return self._query(word, modifiers, projection=projection, group=group, distinct=bool(once))
+
+    def ask(self, children: list[Any]) -> Select:
+        return self._query(children[0], children[2], projection=(), group=children[1])
+
+    def construct(self, children: list[Any]) -> Select:
+        word, template, group, modifiers = children[0], children[1], children[-2], children[-1]
+        if any(isinstance(pattern.verb, Path) for pattern in template):
+            raise ProgramError("the template of CONSTRUCT cannot hold a path", place=self.place(word))
+        return self._query(word, modifiers, projection=None, group=group, template=template)
+
+    def template(self, children: list[Any]) -> tuple[Any, ...]:
+        return self.group(children)
+
+    def describe(self, children: list[Any]) -> Select:
+        word, resources, group, modifiers = children
+        return self._query(word, modifiers, projection=None, group=group or (), described=resources)
+
+    def resources(self, children: list[Any]) -> tuple[Any, ...]:
+        return tuple(children)
+
+    def optional(self, children: list[Any]) -> LeftJoin:
+        return LeftJoin(children[0])
+
+    def minus(self, children: list[Any]) -> Minus:
+        return Minus(children[0])
+
+    def exists(self, children: list[Any]) -> Any:
+        return self._applied("!", Exists(children[1])) if children[0] else Exists(children[1])
 
     def projection(self, children: list[Any]) -> tuple[Any, ...] | None:
         return tuple(children) or None
@@ -152,6 +188,8 @@ class SparqlReader(Reader):
     def values(self, children: list[Any]) -> InlineValues:
         variables = tuple(child for child in children if isinstance(child, Variable))
         rows = tuple(map(tuple, children[len(variables) :]))
+        if len(set(variables)) < len(variables):
+            raise ProgramError("VALUES names a variable twice", place=self._last_variable)
         if any(len(row) != len(variables) for row in rows):
             raise ProgramError(f"each row of VALUES needs {len(variables)} values", place=self._last_variable)
         return InlineValues(variables, rows)
@@ -220,9 +258,9 @@ class SparqlReader(Reader):
 
     def with_sign(self, children: list[Any]) -> Any:
         sign, value = children
-        if isinstance(value, Literal) and value.datatype != STRING and re.match(r"[0-9.]", value.text):
+        if isinstance(value, Literal) and value.datatype in _NUMBERS and re.match(r"[0-9.]", value.text):
             return value._replace(text=sign + value.text)
-        return self.operation([Literal("0", XSD + "integer"), sign, value])
+        return self._applied("*", Literal(f"{sign}1", XSD + "integer"), value, token=sign)
 
     def signed(self, children: list[Token]) -> Any:
         return self.with_sign([children[0], self.literal(children[1:])])
@@ -235,11 +273,11 @@ class SparqlReader(Reader):
         return self._applied("!", found) if negated else found
 
     def call(self, children: list[Any]) -> Applied:
-        name, distinct, *arguments = children
-        named = getattr(name, "type", "") == "FUNCTION"
+        name, distinct, *arguments, separator = children
+        built_in = getattr(name, "type", "") == "FUNCTION"
         given = [argument for argument in arguments if getattr(argument, "type", "") != "ALL"]
-        made = self._applied(name.upper() if named else name, *given, token=name if named else None)
-        return replace(made, distinct=bool(distinct))
+        made = self._applied(name.upper() if built_in else name, *given, token=name if built_in else None)
+        return replace(made, distinct=bool(distinct), separator=separator and self.literal([separator]).text)
 
     @property
     def _last_variable(self) -> Place:

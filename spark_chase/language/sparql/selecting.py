@@ -1,41 +1,24 @@
-"""A whole query: its groups of patterns, then grouping, the selected expressions, the order and the projection."""
+"""A whole query: its group of patterns, then grouping, the selected expressions, the order and the projection."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
 
 from spark_chase.errors import ProgramError
 from spark_chase.language.builder import unique_names
-from spark_chase.language.expressions import FIRST_DEFINED, Binding, Call
-from spark_chase.language.sparql.algebra import (
-    Applied,
-    Bind,
-    Filter,
-    Formula,
-    Group,
-    InlineValues,
-    Pattern,
-    Select,
-    Union,
-)
-from spark_chase.language.sparql.formulas import EMPTY
-from spark_chase.language.sparql.grouping import aggregates_in, grouped
-from spark_chase.language.sparql.solutions import Branch, Solutions
+from spark_chase.language.expressions import SLICE, Aggregate, Binding, Window, on_terms
+from spark_chase.language.sparql.algebra import Applied, Bind, Formula, Select, in_scope, selected
+from spark_chase.language.sparql.formulas import UNBOUND
+from spark_chase.language.sparql.graphs import TRIPLE_COLUMNS, constructed, described
+from spark_chase.language.sparql.grouping import Grouping, aggregates_in
+from spark_chase.language.sparql.groups import Groups, has_exists
+from spark_chase.language.sparql.solutions import ROW, Branch, Solutions
 from spark_chase.language.sparql.triple_patterns import Patterns
-from spark_chase.language.syntax import Body, Query, Window
-from spark_chase.language.terms import Atom, Term, Variable, variables_in
+from spark_chase.language.syntax import Body, Query
+from spark_chase.language.terms import Atom, Constant, Term, Variable, variables_in
 
-
-def _in_scope(group: Group) -> Iterator[object]:
-    for element in group:
-        if isinstance(element, Pattern):
-            yield from element
-        elif isinstance(element, Union):
-            yield from (found for inner in element.groups for found in _in_scope(inner))
-        elif not isinstance(element, Filter):
-            yield from element.variables if isinstance(element, InlineValues) else [element.variable]
+Order = Sequence[tuple[Variable, bool]]
 
 
 def _ungrouped(formula: Formula) -> Iterator[object]:
@@ -45,105 +28,98 @@ def _ungrouped(formula: Formula) -> Iterator[object]:
         yield formula
 
 
+def _is_cut(select: Select) -> bool:
+    return bool(select.offset) or select.limit is not None
+
+
 class Selecting:
     def __init__(self, solutions: Solutions, patterns: Patterns) -> None:
         self._solutions = solutions
         self._patterns = patterns
+        self._groups = Groups(solutions, patterns, self._subquery)
 
-    def query(self, select: Select, vocabulary: Set[str], in_owl: bool) -> Query:
-        """`in_owl` tells that the files declare OWL classes, so that RDFS's own classes are no answers."""
-        origin, patterns = select.origin, self._patterns
-        branches = self._group(select.group)
-        scope = variables_in([*_in_scope(select.group), *(select.values.variables if select.values else ())])
-        items = scope if select.projection is None else select.projection
-        binds = [item for item in items if isinstance(item, Bind)]
+    def query(self, select: Select) -> Query:
+        solutions, origin, shown = self._solutions, select.origin, selected(select)
+        solutions.formulas.base, self._groups.selected = select.base, shown
+        if select.form in ("construct", "describe"):
+            branches = self._subquery(select)
+            atom = (
+                constructed(solutions, solutions.single(branches), select.template)
+                if select.form == "construct"
+                else described(solutions, self._patterns, branches, select.described or shown)
+            )
+            return self._finished(
+                Query(origin.label or "", TRIPLE_COLUMNS, atom.terms, Body((atom,)), origin, form="graph")
+            )
+        duplicates = solutions.options.duplicates and select.form == "select" and not select.distinct
+        if shown:
+            branches, order = self._ordered(select)
+        else:
+            branches, order = self._subquery(select), ()
+        variables = variables_in([*shown, *(key for key, _ in order)])
+        window = Window(
+            tuple((variables.index(key), down) for key, down in order), select.offset, select.limit
+        )
+        terms, body = self._projected(branches, variables, duplicates)
+        names = tuple(variable.name for variable in shown)
+        return self._finished(
+            Query(
+                origin.label or "",
+                unique_names(names),
+                terms,
+                body,
+                origin,
+                window if shown and window != Window() else None,
+                duplicates=duplicates,
+                form=select.form,
+                variables=names,
+            )
+        )
+
+    def _finished(self, query: Query) -> Query:
+        return replace(query, doubt=self._patterns.gap())
+
+    def _ordered(self, select: Select) -> tuple[list[Branch], Order]:
+        """The solutions before the projection, with a variable for each key of the order."""
+        solutions, groups = self._solutions, self._groups
+        branches, scope = groups.group(select.group), set(in_scope(select.group))
+        binds = [item for item in select.projection or () if isinstance(item, Bind)]
         formulas = [
             *(bind.formula for bind in binds),
             *select.having,
             *(formula for formula, _ in select.order),
         ]
-        aggregates = list(aggregates_in(formulas))
-        if aggregates or select.grouping:
+        if (aggregates := list(aggregates_in(formulas))) or select.grouping:
             branches = [self._grouped(select, branches, aggregates)]
-        for formula in select.having:
-            branches = [branch.filtered(formula) for branch in branches]
+            scope = set(branches[0].variables)
+        branches = groups.filtered(branches, select.having)
         if select.values:
-            branches = self._solutions.join(
-                branches, [self._solutions.table(patterns.spelled(select.values))]
-            )
+            branches = solutions.join(branches, [solutions.table(select.values)])
+            scope.update(select.values.variables)
         for bind in binds:
-            branches = self._bind(branches, bind)
-        shown = list(dict.fromkeys(item.variable if isinstance(item, Bind) else item for item in items))
-        variables, order = list(shown), []
-        for key, descending in select.order if shown else ():
+            branches = groups.bind(branches, bind, scope)
+            scope.add(bind.variable)
+        order = []
+        for key, descending in select.order:
             if not isinstance(key, Variable):
-                branches = self._bind(branches, Bind(key, made := self._solutions.hidden(), origin.place))
+                branches = groups.bind(branches, Bind(key, made := solutions.hidden(), select.origin.place))
                 key = made
-            variables += [key] * (key not in variables)
-            order.append((variables.index(key), descending))
-        window = Window(tuple(order), select.offset, select.limit)
-        if not shown and (window.offset or window.limit == 0):
-            raise ProgramError("a query with no variable to select cannot be cut", place=origin.place)
-
-        gaps = list(patterns.gaps)
-        for variable, is_property in patterns.open.items():
-            if variable not in patterns.typed and (
-                is_property or not in_owl or patterns.subjects & vocabulary
-            ):
-                gaps.append(
-                    "a variable stands for a class or a property, and those of RDFS and OWL are listed only in part"
-                )
-        terms, body = self._projected(branches, variables)
-        columns = unique_names(variable.name for variable in shown)
-        cut = window if shown and window != Window() else None
-        return Query(origin.label or "", columns, terms, body, origin, cut, next(iter(gaps), None))
-
-    def _group(self, group: Group) -> list[Branch]:
-        solutions, branches = self._solutions, [Branch()]
-        elements = [element for element in group if not isinstance(element, Filter)]
-        for is_basic, run in groupby(elements, lambda element: isinstance(element, Pattern)):
-            found = list(run)
-            if is_basic:
-                branches = solutions.join(
-                    branches, self._patterns.basic([p for p in found if isinstance(p, Pattern)])
-                )
-            for element in found:
-                if isinstance(element, Bind):
-                    branches = self._bind(branches, element)
-                elif isinstance(element, InlineValues):
-                    branches = solutions.join(branches, [solutions.table(self._patterns.spelled(element))])
-                elif isinstance(element, Union):
-                    branches = solutions.join(
-                        branches, [b for inner in element.groups for b in self._group(inner)]
-                    )
-        for test in (test for test in group if isinstance(test, Filter)):
-            branches = [branch.filtered(test.formula) for branch in branches]
-        return branches
-
-    def _bind(self, branches: Sequence[Branch], bind: Bind) -> list[Branch]:
-        if any(bind.variable in branch.variables for branch in branches):
-            raise ProgramError(
-                f"?{bind.variable} is bound already", place=bind.place, hint="choose a new variable"
-            )
-        return [self._solutions.extended(branch, bind.variable, bind.formula) for branch in branches]
+            order.append((key, descending))
+        return branches, order
 
     def _grouped(self, select: Select, branches: Sequence[Branch], aggregates: Sequence[Applied]) -> Branch:
-        place, keys = select.origin.place, []
-        if self._patterns.gaps and aggregates:
-            raise ProgramError(
-                f"{aggregates[0].name} cannot be decided, since {self._patterns.gaps[0]}",
-                place=aggregates[0].place,
-                hint="ask for the rows instead",
-            )
+        solutions, place, keys = self._solutions, select.origin.place, []
         for key in select.grouping:
+            if isinstance(key, Bind) and key.formula == key.variable:
+                key = key.variable
             if not isinstance(key, Variable):
-                bind = key if isinstance(key, Bind) else Bind(key, self._solutions.hidden(), place)
-                branches, key = self._bind(branches, bind), bind.variable
+                bind = key if isinstance(key, Bind) else Bind(key, solutions.hidden(), place)
+                branches, key = self._groups.bind(branches, bind, set(in_scope(select.group))), bind.variable
             keys.append(key)
-        if select.projection is None:
+        if select.projection is None and select.form == "select":
             raise ProgramError("SELECT * cannot stand with GROUP BY", place=place, hint="name the variables")
         allowed = set(keys)
-        for item in select.projection:
+        for item in select.projection or ():
             for variable in variables_in(_ungrouped(item.formula) if isinstance(item, Bind) else [item]):
                 if variable not in allowed:
                     raise ProgramError(
@@ -152,28 +128,60 @@ class Selecting:
                         hint=f"add it to GROUP BY, or select SAMPLE(?{variable})",
                     )
             allowed.add(item.variable if isinstance(item, Bind) else item)
-        return grouped(self._solutions, self._solutions.single(branches), keys, aggregates)
+        plain = {aggregate: aggregate for aggregate in aggregates}
+        for aggregate in (own for own in plain if own.arguments and has_exists(own.arguments[0])):
+            branches = self._groups.bind(
+                branches, Bind(aggregate.arguments[0], made := solutions.hidden(), place)
+            )
+            plain[aggregate] = replace(aggregate, arguments=(made, *aggregate.arguments[1:]))
+        found = Grouping(solutions, solutions.single(branches), keys).grouped([*plain.values()])
+        return replace(found, values={written: found.values[own] for written, own in plain.items()})
+
+    def _subquery(self, select: Select) -> list[Branch]:
+        """Its solutions, in which only the selected variables keep their names."""
+        solutions, shown = self._solutions, selected(select)
+        branches, order = self._ordered(select if _is_cut(select) else replace(select, order=()))
+        if _is_cut(select):
+            branches = [self._cut(solutions.single(branches), select, order)]
+        if select.distinct:
+            atom = Atom(solutions.predicate("solutions"), (ROW, *shown))
+            for branch in branches:
+                solutions.rule(Atom(atom.predicate, (ROW, *map(branch.term, shown))), branch.body, shown)
+            maybe = (v for v in shown if any(v in b.maybe or v not in b.variables for b in branches))
+            return [Branch(Body((atom,)), frozenset(maybe))]
+        found = []
+        for branch in branches:
+            hidden: dict[Variable, Term] = {v: solutions.hidden() for v in branch.variables if v not in shown}
+            found.append(Branch(branch.body.substitute(hidden), branch.maybe.intersection(shown)))
+        return found
+
+    def _cut(self, branch: Branch, select: Select, order: Order) -> Branch:
+        """Each solution gets a key, and a window on the keys says which of them stay."""
+        solutions, shown = self._solutions, [v for v in selected(select) if v in branch.variables]
+        key = solutions.hidden()
+        parts = shown if select.distinct else branch.variables
+        branch = solutions.extended(branch, {key: on_terms("key", UNBOUND, *parts)}, sure=True)
+        order = [(v, down) for v, down in [*order, *((v, False) for v in shown)] if v in branch.variables]
+        variables = variables_in([key, *(variable for variable, _ in order)])
+        window = Window(tuple((variables.index(v), down) for v, down in order), select.offset, select.limit)
+        kept, name = solutions.hidden(), solutions.predicate("within the limit")
+        aggregate = Aggregate(SLICE, variables, select.origin.place, window=window)
+        solutions.rule(
+            Atom(name, (kept,)), replace(branch.body, bindings=(Binding(kept, aggregate),)), variables
+        )
+        return branch.having(Atom(name, (key,)))
 
     def _projected(
-        self, branches: Sequence[Branch], variables: Sequence[Variable]
+        self, branches: Sequence[Branch], variables: Sequence[Variable], duplicates: bool
     ) -> tuple[tuple[Term, ...], Body]:
-        """An unbound variable is answered with the empty text."""
-        solutions, made = self._solutions, []
+        solutions = self._solutions
+        if duplicates:
+            branches = [solutions.single(branches)]
+            variables = variables_in([*variables, *branches[0].identity])
+        if len(branches) == 1:
+            return tuple(map(branches[0].term, variables)), solutions.named(branches[0].body)
+        atom = Atom(solutions.predicate("answers"), tuple(variables) or (Constant("true"),))
         for branch in branches:
-            values = (Call(FIRST_DEFINED, (branch.value(v), EMPTY)) for v in variables)
-            bindings = {
-                v: Binding(solutions.hidden(), call)
-                for v, call in zip(variables, values)
-                if v in branch.maybe
-            }
-            terms = (
-                bindings[v].variable if v in bindings else v if v in branch.variables else EMPTY
-                for v in variables
-            )
-            made.append((tuple(terms), replace(branch.body, bindings=tuple(bindings.values()))))
-        if len(made) == 1:
-            return made[0][0], solutions.named(made[0][1])
-        name = solutions.predicate("answers")
-        for own, body in made:
-            solutions.rule(Atom(name, own), body, own)
-        return tuple(variables), Body((Atom(name, tuple(variables)),))
+            terms = tuple(map(branch.term, variables))
+            solutions.rule(Atom(atom.predicate, terms or atom.terms), branch.body, terms)
+        return tuple(variables), Body((atom,))

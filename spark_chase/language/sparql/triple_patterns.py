@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise, product
+from itertools import pairwise
 
 from spark_chase.errors import ProgramError
 from spark_chase.language.dlgp.printer import Printer
+from spark_chase.language.ontology import STATED
 from spark_chase.language.owl.builtins import EQUAL_NAMES, NODE, TRIPLE, TYPED
 from spark_chase.language.owl.contraposition import KNOWN_DIFFERENT
 from spark_chase.language.owl.descriptions import normal
@@ -15,45 +15,101 @@ from spark_chase.language.owl.graph import Graph, Unsupported
 from spark_chase.language.owl.horn import Horn, X, Y, Z, is_pattern
 from spark_chase.language.owl.reading import CONSTRUCTORS, Reading
 from spark_chase.language.owl.signature import Signature
+from spark_chase.language.rdf.datatypes import DATATYPES
+from spark_chase.language.rdf.terms import is_marked, value_for
 from spark_chase.language.rdf.vocabulary import (
     DECLARATIONS,
     DIFFERENT,
     OWL,
+    RDF,
+    RDFS,
+    RESERVED,
     SAME_AS,
+    SUBCLASS,
+    SUBPROPERTY,
     TYPE,
-    Literal,
     Triple,
     is_assertion,
     is_blank,
     is_plain_property,
+    named,
     text_of,
 )
-from spark_chase.language.sparql.algebra import InlineValues, Item, Path, Pattern
+from spark_chase.language.sparql.algebra import Item, Path, Pattern
 from spark_chase.language.sparql.solutions import Branch, Solutions, matching
 from spark_chase.language.syntax import Comparison
 from spark_chase.language.terms import Atom, Constant, Term, Variable
+
+_ONLY_STATED = named(RDF, "first rest") | named(
+    OWL,
+    "imports Axiom Annotation annotatedSource annotatedProperty annotatedTarget DeprecatedClass DeprecatedProperty",
+)
+"""Nothing is entailed about these."""
+_HIERARCHIES = (SUBCLASS, SUBPROPERTY)
+RANGE = RDFS + "range"
+
+
+def _not_all(name: str) -> str:
+    return f"not all that OWL entails about {name} is derived"
+
+
+def _is_name(term: Term) -> bool:
+    return isinstance(term, Constant) and not term.text.startswith(RESERVED)
+
+
+def _is_simple(triple: Triple) -> bool:
+    """With only such triples, one class or property is below another only by transitivity."""
+    if triple.predicate == TYPE:
+        return triple.object in DECLARATIONS or triple.object in (RDFS + "Class", RDF + "Property")
+    ends = (triple.subject, triple.object)
+    return triple.predicate.startswith(RDFS) and not (
+        triple.subject.startswith(RESERVED) or any(map(is_blank, ends))
+    )
 
 
 def term_of(item: Item) -> Term:
     if isinstance(item, Variable):
         return item
-    return Variable(f"blank {item}") if is_blank(item) else Constant(text_of(item))
+    return Variable(f"blank {item}") if is_blank(item) else Constant(value_for(item))
 
 
 class Patterns:
-    def __init__(self, solutions: Solutions, horn: Horn, signature: Signature, printer: Printer) -> None:
+    def __init__(
+        self, solutions: Solutions, horn: Horn, signature: Signature, printer: Printer, graph: Graph
+    ) -> None:
         self._solutions = solutions
         self._horn = horn
         self._signature = signature
         self._printer = printer
-        self.gaps: list[str] = []
-        """Why solutions may be missing."""
-        self.open: dict[Term, bool] = {}
+        self._graph = graph
+        self._gaps: list[str] = []
+        self._ranked: list[tuple[str, Term, Term]] = []
+        """The patterns that put a class or a property below another."""
+        self._open: dict[Term, bool] = {}
         """The variables that stand for a property or, if false, for a class."""
-        self.typed: set[Term] = set()
+        self._typed: set[Term] = set()
         """The terms that are asked to be declared, and so are none of OWL's own."""
-        self.subjects: set[str] = set()
+        self._subjects: set[str] = set()
         """The names whose classes are asked for."""
+
+    def gap(self) -> str | None:
+        """Why solutions may be missing, whatever the chase reaches."""
+        schema = [t for t in self._graph.others if t.predicate not in _ONLY_STATED]
+        in_owl = any(text_of(t.object).startswith(OWL) or t.predicate.startswith(OWL) for t in schema)
+        simple = all(map(_is_simple, schema))
+        # What has a member or a triple is none of OWL's empty terms, and what is below a name is none of the others.
+        placed = {
+            below for _, below, above in self._ranked if simple and below in self._open and _is_name(above)
+        }
+        for iri, below, _ in self._ranked:
+            if not (simple and (below in placed or not in_owl)):
+                return _not_all(self._printer.predicate(iri))
+        has_classes = any(t.object == OWL + "Class" for t in schema)
+        about_terms = not self._subjects.isdisjoint(t.subject for t in schema)
+        for variable, is_property in self._open.items() if schema else ():
+            if variable not in self._typed | placed and (is_property or not has_classes or about_terms):
+                return "a variable stands for a class or a property, and those of RDFS and OWL are listed only in part"
+        return next(iter(self._gaps), None)
 
     def basic(self, patterns: Sequence[Pattern]) -> list[Branch]:
         graph, rest = self._class_expressions(patterns)
@@ -66,27 +122,13 @@ class Patterns:
             ):
                 found = [matching(self._member(graph, value, term_of(subject)))]
             elif isinstance(verb, Variable):
-                self.open[verb] = True
-                found = [matching(Atom(TRIPLE, (s, verb, o))) for s, o in self._ends(subject, value)]
+                self._open[verb] = True
+                found = [matching(Atom(TRIPLE, (term_of(subject), verb, term_of(value))))]
             else:
-                found = [b for s, o in self._ends(subject, value) for b in self._path(s, verb, o, plain)]
-            plain += [] if isinstance(verb, Path) or len(found) > 1 else found[0].body.atoms
+                found = self._path(term_of(subject), verb, term_of(value), plain)
+            plain += [] if isinstance(verb, Path) else found[0].body.atoms
             branches = self._solutions.join(branches, found)
         return branches
-
-    def _ends(self, subject: Item, value: Item) -> list[tuple[Term, ...]]:
-        """A number stands for each of its spellings."""
-        spelled = self._signature.spellings.matching
-        terms = (
-            [Constant(text) for text in spelled(end)] if isinstance(end, Literal) else [term_of(end)]
-            for end in (subject, value)
-        )
-        return list(product(*terms))
-
-    def spelled(self, table: InlineValues) -> InlineValues:
-        """With its numbers spelled as the facts have them."""
-        text = self._signature.spellings.text
-        return replace(table, rows=tuple(tuple(cell and text(cell) for cell in row) for row in table.rows))
 
     def _class_expressions(self, patterns: Sequence[Pattern]) -> tuple[Graph, list[Pattern]]:
         """Those that stand after rdf:type with no variable in them, and the other patterns."""
@@ -125,7 +167,7 @@ class Patterns:
                 f"a class expression cannot be used: {error}", place=solutions.origin.place
             ) from None
         if not is_pattern(description):
-            self.gaps.append(
+            self._gaps.append(
                 "it asks for a class with not, only or a count, whose members are not all derived"
             )
         name = solutions.out.helper(f"{solutions.origin.label}: {solutions.hidden()}")
@@ -133,20 +175,47 @@ class Patterns:
         return Atom(name, (x,))
 
     def _atom(self, subject: Term, iri: str, value: Term) -> Atom:
-        if iri == TYPE and isinstance(value, Variable):
-            self.open.setdefault(value, False)
-            self.subjects |= {subject.text} if isinstance(subject, Constant) else set()
+        if iri == TYPE and (isinstance(value, Variable) or is_marked(value.text)):
+            self._open.setdefault(value, False)
+            self._subjects |= {subject.text} if isinstance(subject, Constant) else set()
             return Atom(TYPED, (subject, value))
         name = value.text if iri == TYPE and isinstance(value, Constant) else iri
-        if name in DECLARATIONS:
-            self.typed.add(subject)
-        elif not (
+        asserted = (
             is_assertion(TYPE, name) if iri == TYPE else is_plain_property(iri) or iri.startswith(OWL + "top")
-        ):
-            if iri != SAME_AS:
-                self.gaps.append(f"not all that OWL entails about {self._printer.predicate(name)} is derived")
-            name = {SAME_AS: EQUAL_NAMES, DIFFERENT: KNOWN_DIFFERENT}.get(name, name)
+        )
+        if name in DECLARATIONS:
+            self._typed.add(subject)
+        elif not (asserted or name in _ONLY_STATED):
+            if iri in _HIERARCHIES:
+                self._ranked.append((iri, subject, value))
+            elif iri != SAME_AS:
+                self._gaps.append(_not_all(self._printer.predicate(name)))
+            if iri == RANGE and isinstance(value, Constant) and value.text in DATATYPES:
+                return Atom(self._within(value.text), (subject,))
+            if iri != TYPE:
+                name = {SAME_AS: EQUAL_NAMES, DIFFERENT: KNOWN_DIFFERENT}.get(name) or self._with_stated(iri)
         return Atom(name, (subject,) if iri == TYPE else (subject, value))
+
+    def _with_stated(self, iri: str) -> str:
+        """A property of the schema, with the triples about class expressions too."""
+        out, origin = self._solutions.out, self._solutions.origin
+        name = out.helper(f"{self._printer.predicate(iri)} as stated or derived")
+        for atom in (Atom(iri, (X, Y)), Atom(STATED, (X, Constant(iri), Y))):
+            out.rule([Atom(name, (X, Y))], [atom], origin)
+        return name
+
+    def _within(self, datatype: str) -> str:
+        """The properties whose ranges leave only values of this datatype."""
+        out, origin, ranges = self._solutions.out, self._solutions.origin, self._horn.ranges
+        name = out.helper(f"with the range {self._printer.predicate(datatype)}")
+        out.rule([Atom(name, (X,))], [Atom(RANGE, (X, Constant(datatype)))], origin)
+        found = (
+            iri
+            for iri in ranges.declared
+            if DATATYPES[datatype].integral and ranges.of(iri).within(DATATYPES[datatype])
+        )
+        out.rule([Atom(name, (Constant(iri),)) for iri in found], [], origin)
+        return name
 
     def _path(self, start: Term, path: Path | str, end: Term, around: Sequence[Atom] = ()) -> list[Branch]:
         """`around` has atoms that hold in every solution."""
@@ -157,6 +226,13 @@ class Patterns:
             return self._path(end, path.parts[0], start, around)
         if path.kind == "|":
             return [branch for part in path.parts for branch in self._path(start, part, end, around)]
+        if (
+            path.kind == "/"
+            and path.parts[-2:] == (TYPE, Path("*", (SUBCLASS,)))
+            and isinstance(end, Constant)
+        ):
+            # A member of a subclass is a member anyway.
+            return self._path(start, Path("/", path.parts[:-1]) if path.parts[2:] else TYPE, end, around)
         if path.kind == "/":
             branches, stops = [Branch()], [start, *(solutions.hidden() for _ in path.parts[1:]), end]
             steps = sorted(zip(path.parts, pairwise(stops)), key=lambda step: isinstance(step[0], Path))
@@ -169,14 +245,18 @@ class Patterns:
             forth = [part for part in path.parts if isinstance(part, str)]
             back = [str(part.parts[0]) for part in path.parts if isinstance(part, Path)]
             ways = [(start, forth, end)] * bool(forth or not back) + [(end, back, start)] * bool(back)
-            self.open[verb := solutions.hidden()] = True
-            return [
-                matching(Atom(TRIPLE, (s, verb, o))).where(
-                    *(Comparison("!=", verb, Constant(iri)) for iri in iris)
-                )
-                for s, iris, o in ways
-            ]
-        return [matching(Atom(self._repeated(path, (start, end), around), (start, end)))]
+            self._open[verb := solutions.hidden()] = True
+            found = []
+            for first, iris, second in ways:
+                name = solutions.out.helper(f"{solutions.origin.label}: {solutions.hidden()}")
+                others = (Comparison("!=", verb, Constant(iri)) for iri in iris)
+                solutions.rule(Atom(name, (X, Y)), matching(Atom(TRIPLE, (X, verb, Y))).where(*others).body)
+                found.append(matching(Atom(name, (first, second))))
+            return found
+        name = self._repeated(path, (start, end), around)
+        if path.parts[0] in _HIERARCHIES:  # Its steps matter only between these ends.
+            self._ranked[-1] = self._ranked[-1][0], start, end
+        return [matching(Atom(name, (start, end)))]
 
     def _repeated(self, path: Path, ends: tuple[Term, Term], around: Sequence[Atom]) -> str:
         """A predicate for the pairs that the path connects, so that each counts once."""

@@ -11,16 +11,28 @@ from itertools import islice
 from spark_chase.errors import DataError, ProgramError, warn
 from spark_chase.files.locations import Location
 from spark_chase.files.text import UTF8, encoding_of, packing_of, read_bytes
-from spark_chase.language.ontology import LINK, OTHER_LINKS, OTHER_VALUES, Omission, Ontology
+from spark_chase.language.ontology import (
+    LINK,
+    MISSING_IMPORT,
+    OTHER_LINKS,
+    OTHER_VALUES,
+    STATED,
+    WHOLE_TRIPLES,
+    Omission,
+    Ontology,
+)
 from spark_chase.language.rdf import vocabulary
 from spark_chase.language.rdf.parsing import LINE_FORMATS, Document, base_of, decoded, extension_of
+from spark_chase.language.rdf.terms import shown_text
 from spark_chase.language.rdf.vocabulary import BLANK, IMPORTS, INERT_CLASSES, RESERVED, TYPE, Triple
-from spark_chase.language.syntax import Program
+from spark_chase.language.syntax import OVERLOAD, Program
+from spark_chase.language.terms import Position
 from spark_chase.loading.rdf import ntriples
 from spark_chase.loading.source_reader import SourceReader
 from spark_chase.loading.staging import SLOW_BYTES, warn_of_the_driver
 from spark_chase.loading.stored_table import KeptPiece
 from spark_chase.relational.backend import Backend
+from spark_chase.relational.expressions.rdf.terms import is_marked_sql
 from spark_chase.relational.rows import Part, Rows, union
 from spark_chase.relational.sql import encode_sql, one_of_sql, text_sql
 from spark_chase.rewriting.functional_properties import undeclared, with_literals
@@ -52,22 +64,26 @@ class Triples:
         self._encoding = encoding
         self._staged: dict[str, Location] = {}
         self._keys = {
-            name: f"a {name}" if arity == 1 else name
+            name: "a " * (arity == 1) + name.partition(OVERLOAD)[0]
             for name, arity in program.arities.items()
             if arity in (1, 2) and name not in program.shown.keys() - {vocabulary.THING}
         }
         self.parts: list[Part] = []
+        self.literals: set[Position] = set()
+        self.cells: set[str] = set()
+        """The predicates that a table of triples feeds."""
         self.omitted: dict[Omission, None] = {}
         self.datatypes: dict[str, set[str]] = {}
         """For each property in the data, if they were asked for."""
 
     def feeds(self, predicate: str) -> bool:
-        return predicate in self._keys or predicate in (OTHER_LINKS, OTHER_VALUES)
+        return predicate in self._keys or predicate in WHOLE_TRIPLES
 
     def read(self, wanted: Sequence[str], table: Rows | None, for_model: bool) -> dict[str, KeptPiece]:
         """`table` has the values of the sources that are tables of three columns."""
         with_datatypes = for_model or self._has_undeclared
         engine, tags = self._backend.engine, {name: _FIRST_TAG + i for i, name in enumerate(wanted)}
+        stated = [STATED] * (tags.pop(STATED, None) is not None)
         engine.describe("read the triples")
         cells = [ntriples.triples_in_cells(table)] if table else []
         for _, file in self._files:
@@ -93,9 +109,12 @@ class Triples:
                 self.datatypes.setdefault(iri, set()).add(kind)
         if not any(tag in part.counts for part in parts for name, tag in tags.items() if name in self._keys):
             warn("none of the triples in the data has a class or a property that the run needs")
-        return {
-            name: KeptPiece(parts, tag, name in (OTHER_LINKS, OTHER_VALUES)) for name, tag in tags.items()
-        }
+        tags |= dict.fromkeys(stated, _AXIOM)
+        marked = union([part.rows for part in parts]).where(is_marked_sql("c1")).padded(0).distinct()
+        found = engine.keep(marked).counts
+        self.literals |= {(name, 1 + (name in WHOLE_TRIPLES)) for name, tag in tags.items() if tag in found}
+        self.cells |= tags.keys() if table else set()
+        return {name: KeptPiece(parts, tag, name in WHOLE_TRIPLES) for name, tag in tags.items()}
 
     def applied_to(self, program: Program) -> Program:
         """The program, with what the triples show: which properties have literals, and axioms that are left out."""
@@ -117,7 +136,9 @@ class Triples:
         """Subject and object under the tag of their predicate. Where it is needed, then predicate and datatype."""
         engine = self._backend.engine
         labels = {key: tags.get(name, _UNUSED) for name, key in self._keys.items()}
-        reserved = {key for name, key in self._keys.items() if not _is_assertion(name, key != name)}
+        reserved = {
+            key for key in self._keys.values() if not _is_assertion(key.removeprefix("a "), " " in key)
+        }
         labels = {key: tag for key, tag in labels.items() if key not in reserved or key[2:] in INERT_CLASSES}
         labels |= {ntriples.IRREGULAR: _IRREGULAR, ntriples.NO_TRIPLE: _UNUSED}
         table = engine.literal([(0, (key, f" {tag}")) for key, tag in labels.items()])
@@ -202,15 +223,15 @@ class Triples:
             named = rows.where(f"c2 = '{IMPORTS}'").select(["'-'", "c1", "c2"]).distinct()
             others = rows.where(f"c2 != '{IMPORTS}'").padded(3).distinct()
             for _, row in self._backend.engine.collect(union([named, others]), first=SHOWN_AXIOMS + 1):
-                subject, value, predicate = (BLANK if decode(v).startswith(BLANK) else decode(v) for v in row)
+                subject, value, predicate = (
+                    BLANK if decode(v).startswith(BLANK) else shown_text(decode(v)) for v in row
+                )
                 found[subject, predicate, value] += 1
         own = {vocabulary.importable(s) for s, _, value in found if value == vocabulary.OWL + "Ontology"}
         for triple, count in sorted(found.items()):
             subject, predicate, value = triple
             if predicate == IMPORTS and vocabulary.importable(value) not in own | self._ontology.names:
-                self._omit(
-                    f"owl:imports <{value}>", "the import is not among the files, and is never fetched"
-                )
+                self._omit(f"owl:imports <{value}>", MISSING_IMPORT)
             elif (
                 predicate != IMPORTS and value not in INERT_CLASSES and count > self._ontology.axioms[triple]
             ):

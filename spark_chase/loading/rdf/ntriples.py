@@ -8,6 +8,7 @@ from spark_chase.language.ontology import LINK
 from spark_chase.language.rdf.iri_syntax import LONE_PERCENT
 from spark_chase.language.rdf.vocabulary import BLANK, STRING, TAGGED, Literal, Node, Triple, is_blank
 from spark_chase.relational.expressions.derived_columns import DerivedColumns
+from spark_chase.relational.expressions.rdf.terms import kind_for_sql, marked_sql
 from spark_chase.relational.rows import Rows
 from spark_chase.relational.sql import decode_sql, encode_sql, matches_sql, part_sql, text_sql
 
@@ -53,7 +54,7 @@ def _iri(token: str) -> str:
 
 
 def _literal(token: str, derived: DerivedColumns) -> tuple[str, str]:
-    """The text and the datatype, where the token starts with a quote."""
+    """The value and the datatype, where the token starts with a quote."""
     is_literal, plain = f"startswith({token}, {_QUOTE})", f"endswith({token}, {_QUOTE})"
     suffix = derived.add(f"if({is_literal} and not {plain}, split_part({token}, {_QUOTE}, -1), '')")
     quoted = derived.add(f"if({is_literal}, substr({token}, 1, length({token}) - length({suffix})), '')")
@@ -63,7 +64,10 @@ def _literal(token: str, derived: DerivedColumns) -> tuple[str, str]:
     tagged = f"startswith({suffix}, '@')"
     typed = _inner(f"substr({suffix}, 3)")
     datatype = f"case when {suffix} = '' then '{STRING}' when {tagged} then '{TAGGED}' else {typed} end"
-    return f"{text} || if({tagged}, lower({suffix}), '')", datatype
+    kind = (
+        f"case when {suffix} = '' then '' when {tagged} then lower({suffix}) else {kind_for_sql(typed)} end"
+    )
+    return marked_sql(kind, text), datatype
 
 
 def triples_in_lines(lines: Rows) -> Rows:

@@ -60,7 +60,8 @@ def _places(short: str) -> str:
 
 
 class Arithmetic:
-    def __init__(self, derived: DerivedColumns) -> None:
+    def __init__(self, derived: DerivedColumns, quotient_places: int = QUOTIENT_PLACES) -> None:
+        self._quotient_places = quotient_places
         self._add = derived.add
 
     def _number(self, digits: str, places: str) -> Number:
@@ -153,7 +154,7 @@ class Arithmetic:
         """Long division in two steps, rounded half away from zero."""
         dividend, divisor = self._add(_abs(a.digits)), self._add(f"nullif({_abs(b.digits)}, 0)")
         upper, lower = self.length(dividend), self.length(divisor)
-        wanted = self._power(f"{QUOTIENT_PLACES} + {b.places} - {a.places}", dividend, divisor)
+        wanted = self._power(f"{self._quotient_places} + {b.places} - {a.places}", dividend, divisor)
         power = self._add(f"cast(least({wanted}, {QUOTIENT_DIGITS} + {lower} - {upper}) as int)")
         first = self._add(f"cast(greatest(0, least({power}, 38 - {upper})) as int)")
         divisor = self.shifted(divisor, f"-{power}")

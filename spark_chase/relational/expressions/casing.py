@@ -48,7 +48,7 @@ def cased_sql(dialect: Dialect, add: Callable[[str], str], text: str, upper: boo
     if upper:
         text = add(f"replace({text}, {text_sql('ß')}, 'SS')")
     else:
-        final = dialect.between_sql(text, _final_sigma(dialect.class_of), "ς")
+        final = dialect.replaced_sql(text, _final_sigma(dialect.class_of), [1, "ς", 2])
         sigma, small = text_sql(_SIGMA), text_sql(_SIGMA.lower())
         text = add(f"if(contains({text}, {sigma}), replace({final}, {sigma}, {small}), {text})")
     rare = f"octet_length({text}) > length({text}) and {matches_sql(text, listed(others(_COMMON)))}"

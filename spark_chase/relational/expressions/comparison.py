@@ -40,7 +40,7 @@ def significant_sql(number: str) -> tuple[str, str]:
     return f"btrim({digits}, '0')", f"(instr({written} || '.', '.') - 1 - {zeros} + {exponent_sql(number)})"
 
 
-def _number_key(number: str) -> str:
+def number_key_sql(number: str) -> str:
     """A text that sorts as the number does: its sign, its magnitude and its significant digits."""
     negative, (significant, magnitude) = f"startswith({number}, '-')", significant_sql(number)
     mirrored = f"translate({significant}, '0123456789', '9876543210')"
@@ -124,7 +124,7 @@ def order_sql(left: str, operator: str, right: str) -> str:
         f"case when {' and '.join(is_number)} then "
         # Rounding to a double keeps the order, so only a tie needs the exact form.
         f"case when {rough[0]} != {rough[1]} then {rough[0]} {operator} {rough[1]} "
-        f"when {left} = {right} then 0 {operator} 0 else {_number_key(left)} {operator} {_number_key(right)} end "
+        f"when {left} = {right} then 0 {operator} 0 else {number_key_sql(left)} {operator} {number_key_sql(right)} end "
         f"when ({is_nan[0]} and ({is_nan[1]} or {is_number[1]})) or ({is_nan[1]} and {is_number[0]}) then false "
         f"when {timed} then coalesce({_moment_key(left)} {operator} {_moment_key(right)}, {as_text}) "
         f"when startswith({left}, '+') or startswith({right}, '+') then {_late(left)} {operator} {_late(right)} "
@@ -142,7 +142,7 @@ def ranked_sql(value: str, function: str) -> str:
     plain = f"'3' || cast({_OFFSET} + instr({value} || '.', '.') - 1 as string) || replace({value}, '.', '')"
     is_plain = matches_sql(value, r"\A[1-9][0-9]*(?:\.[0-9]+)?\z")
     key = (
-        f"case when {is_plain} then {plain} when {is_ordered_sql(value)} then {_number_key(value)} "
+        f"case when {is_plain} then {plain} when {is_ordered_sql(value)} then {number_key_sql(value)} "
         f"when {matches_sql(value, DATE)} then coalesce('{date}' || {_moment_key(value)}, '{text}') "
         f"when {value} in ('infinity', '-infinity') or {matches_sql(value, _FAR)} then '{date}' || {_late(value)} "
         f"when {matches_sql(value, TIME)} then '{time}' || cast(20000000000000000 + {_time_key(value)} as string) "

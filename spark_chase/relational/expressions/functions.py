@@ -5,7 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from spark_chase.language.constants import TIME_PARTS
-from spark_chase.language.expressions import KEY, LOGIC, NUMBER, TIME, VALUE, Call, Check, Expression, kind_of
+from spark_chase.language.expressions import (
+    AS_CELL,
+    AS_TEXT,
+    KEY,
+    NUMBER,
+    ON_TERMS,
+    TIME,
+    VALUE,
+    Call,
+    Check,
+    Expression,
+    kind_of,
+)
 from spark_chase.language.patterns import parse_pattern
 from spark_chase.language.terms import Constant, Term
 from spark_chase.relational.expressions.arithmetic import MAX_PLACES, Arithmetic, FloatArithmetic, Number
@@ -13,7 +25,7 @@ from spark_chase.relational.expressions.casing import cased_sql
 from spark_chase.relational.expressions.comparison import day_sql, is_kind_sql, order_sql, ranked_sql
 from spark_chase.relational.expressions.derived_columns import DerivedColumns
 from spark_chase.relational.expressions.dialect import Dialect
-from spark_chase.relational.expressions.logic import operator_sql
+from spark_chase.relational.expressions.rdf.terms import shown_sql
 from spark_chase.relational.expressions.spelling import FIRST_DAY, LAST_DAY, Spelling
 from spark_chase.relational.sql import (
     DATE,
@@ -36,6 +48,7 @@ _TESTS = {"starts_with": "startswith", "ends_with": "endswith", "contains": "con
 class Formulas:
     def __init__(self, dialect: Dialect, derived: DerivedColumns, inputs: Mapping[Term, str]) -> None:
         self._dialect = dialect
+        self._derived = derived
         self._add = derived.add
         self._arithmetic = Arithmetic(derived)
         self._floats = FloatArithmetic(derived)
@@ -83,6 +96,8 @@ class Formulas:
     def holds(self, check: Check) -> str:
         """True, false, or NULL if a side is undefined. A number compares only with a number."""
         sides = (check.left, check.right)
+        if isinstance(check.left, Call) and check.left.function == "rdf_holds":
+            return self._add(f"{self.value(check.left)} = {self.value(check.right)}")
         kind = check.kind or (NUMBER if NUMBER in map(kind_of, sides) else None)
         left, right = (self.stored(self.value(side)) for side in sides)
         test = order_sql(left, "=" if check.operator == "!=" else check.operator, right)
@@ -92,6 +107,14 @@ class Formulas:
 
     def _call(self, call: Call) -> Value:
         name, arguments = call.function, call.arguments
+        if name in ON_TERMS:
+            from spark_chase.relational.expressions.rdf.functions import (
+                TermFormulas,  # Most runs have no SPARQL.
+            )
+
+            return TermFormulas(self._dialect, self._derived, lambda own: self.text(self.value(own))).value(
+                call
+            )
         if name in ("+", "-", "*", "/", "mod", "abs", "floor", "ceil", "round"):
             return (
                 self._on_times(call)
@@ -130,9 +153,9 @@ class Formulas:
         if name == "substring":
             return self._substring(self.text(self.value(arguments[0])), [*map(self._integer, arguments[1:])])
         texts = [self.text(self.value(argument)) for argument in arguments]
-        return self._add(
-            operator_sql(call, texts, self._add) if name in LOGIC else self._textual(call, texts)
-        )
+        if name in (AS_TEXT, AS_CELL):
+            return self._add(shown_sql(texts[0])) if name == AS_TEXT else texts[0]
+        return self._add(self._textual(call, texts))
 
     def _seconds(self, expression: Expression, kind: str) -> Number:
         """Since 1970 for a date. A number is itself."""

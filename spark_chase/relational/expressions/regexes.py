@@ -9,9 +9,13 @@ from spark_chase.language.patterns import MAX_COUNT, Anchor, Choice, OneOf, Patt
 
 
 def written(
-    pattern: Pattern, one_of: Callable[[Ranges], str] = listed, anchors: Mapping[Anchor, str] | None = None
+    pattern: Pattern,
+    one_of: Callable[[Ranges], str] = listed,
+    anchors: Mapping[Anchor, str] | None = None,
+    groups: bool = False,
 ) -> str:
-    r"""
+    r"""With `groups`, it also says which part of a text is matched, and by which group.
+
     >>> from spark_chase.language.patterns import parse_pattern
     >>> print(written(parse_pattern(r"(?i)^a\d+$")))
     (?:\A[Aa][0-9]{1,}\z)
@@ -23,10 +27,13 @@ def written(
         if isinstance(part, OneOf):
             return one_of(part.ranges)
         if isinstance(part, Choice):
-            return f"(?:{'|'.join(''.join(map(write, items)) for items in part.sequences)})"
+            opening = "(" if groups and part.captures else "(?:"
+            return f"{opening}{'|'.join(''.join(map(write, items)) for items in part.sequences)})"
         item = write(part.item)
-        if _copies(part) <= MAX_COUNT:
-            return f"{item}{{{part.least},{'' if part.most is None else part.most}}}"
+        if groups or _copies(part) <= MAX_COUNT:
+            return f"{item}{{{part.least},{'' if part.most is None else part.most}}}" + "?" * (
+                groups and part.lazy
+            )
         return item * part.least + (
             f"{item}*" if part.most is None else f"{item}?" * (part.most - part.least)
         )
