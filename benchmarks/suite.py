@@ -169,6 +169,14 @@ def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benc
     def original() -> tuple[str, Workload]:
         return "LUBM, one university in RDF/XML", workloads.lubm_rdf(public / "semantic-web/lubm")
 
+    def brick() -> tuple[str, Workload]:
+        files = (
+            public / "semantic-web/ontologies" / name for name in ("brick1.4.ttl.gz", "soda_brick.ttl.gz")
+        )
+        return "The temperature sensors of Soda Hall", Workload(
+            (*files, workloads.PROGRAMS / "sensors.rq"), None
+        )
+
     def triples() -> tuple[str, Workload]:
         copies = max(1, int(100 * scale))
         return f"LUBM {count(10**7)} in N-Triples", workloads.lubm_triples(
@@ -261,7 +269,10 @@ def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benc
             _pair, paths, on_spark, hand("by hand", "road", "pyspark_by_hand.py", "paths"), 1.5
         ),
         "rdf-owlrl": partial(
-            _pair, original, embedded, lambda w: by_hand("owlrl", "lubm_owlrl.py", *w.programs), 0.1
+            _pair, original, embedded, lambda w: by_hand("owlrl", "queries_owlrl.py", *w.programs), 0.1
+        ),
+        "rdf-brick": partial(
+            _pair, brick, embedded, lambda w: by_hand("owlrl", "queries_owlrl.py", *w.programs), 0.1
         ),
         "rdf-nemo": partial(_pair, triples, limited, lambda w: nemo(w, nemo_on_triples(w)), 0.6),
         "magic-forest": partial(_pair, works["forest"], embedded, no_magic, 1 / 3),

@@ -1,6 +1,6 @@
-"""LUBM by rdflib and owlrl: python lubm_owlrl.py FILE... OUT
+"""OWL 2 RL by rdflib and owlrl: python queries_owlrl.py FILE... OUT
 
-Oxigraph answers the queries on the closure, since rdflib takes minutes for q2 alone.
+Oxigraph answers the queries on the closure, since rdflib takes minutes for LUBM's q2 alone.
 """
 
 import csv
@@ -17,7 +17,9 @@ import rdflib
 graph = rdflib.Graph()
 for file in (file for file in files if file.suffix != ".rq"):
     content = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
-    graph.parse(data=content, format="xml", publicID=file.resolve().as_uri())
+    graph.parse(
+        data=content, format="turtle" if ".ttl" in file.suffixes else "xml", publicID=file.resolve().as_uri()
+    )
 owlrl.DeductiveClosure(owlrl.OWLRL_Semantics).expand(graph)
 graph -= [triple for triple in graph if isinstance(triple[0], rdflib.Literal)]
 store = pyoxigraph.Store()
