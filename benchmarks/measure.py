@@ -94,6 +94,8 @@ def measure(contender: Contender, work: Path, timeout: float) -> Measurement:
     psutil.wait_procs(family[1:], timeout=10)  # The JVM outlives its driver for a moment.
     if process.wait() != 0:
         raise RuntimeError(f"{contender.name} failed or ran out of time:\n{log.read_text()[-1500:]}")
+    if (out / "seconds").exists():  # It has timed only a part of its work.
+        seconds = float((out / "seconds").read_text())
     report = json.loads((out / "report.json").read_text()) if (out / "report.json").exists() else {}
     return Measurement(seconds, peak, contender.answers(out), report, _stage_totals(work / "events"))
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from benchmarks import recursive, workloads
+from benchmarks import recursive, tables, workloads
 from benchmarks.contenders import (
     PEERS,
     ROOT,
@@ -275,6 +275,10 @@ def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benc
             _pair, brick, embedded, lambda w: by_hand("owlrl", "queries_owlrl.py", *w.programs), 0.1
         ),
         "rdf-nemo": partial(_pair, triples, limited, lambda w: nemo(w, nemo_on_triples(w)), 0.6),
+        "tables-session": lambda: tables.in_a_session(*lubm(10**7)(), "session"),
+        "tables-session-again": lambda: tables.in_a_session(*lubm(10**7)(), "again"),
+        "tables-postgres": lambda: tables.from_postgres(*lubm(10**7)()),
+        "tables-exclude": lambda: tables.excluding(work, int(10**6 * scale)),
         "magic-forest": partial(_pair, works["forest"], embedded, no_magic, 1 / 3),
         **{
             f"magic-{n.replace('/', '')}": partial(_pair, scenario(n), embedded, no_magic, 1.25)

@@ -38,7 +38,7 @@ class Workload:
         return replace(self, queries=(query,))
 
 
-def _once(folder: Path, fill: Callable[[], None]) -> None:
+def once(folder: Path, fill: Callable[[], None]) -> None:
     if not (folder / "done").exists():
         (folder / "expected").mkdir(parents=True, exist_ok=True)
         fill()
@@ -57,7 +57,7 @@ def generated(work: Path, generator: Callable[[random.Random, int], Iterable[Row
                     files[table] = stack.enter_context((folder / f"{table}.csv").open("w"))
                 files[table].write(",".join(cells) + "\n")
 
-    _once(folder, fill)
+    once(folder, fill)
     program = re.sub("^buried_|_even$|_skewed$", "", generator.__name__)
     return Workload((PROGRAMS / f"{program}.dlgp",), folder, expected=folder / "expected")
 
@@ -85,7 +85,7 @@ def lubm_copies(work: Path, lubm: Path, copies: int) -> Workload:
             with (folder / file.name).open("w") as out:
                 out.writelines(text.replace("University0", f"University{i}") for i in range(copies))
 
-    _once(folder, fill)
+    once(folder, fill)
     return replace(original, data=folder, expected=None)
 
 
@@ -240,7 +240,7 @@ def lines_in_parquet(workload: Workload) -> Workload:
     def fill() -> None:
         duckdb.read_csv(str(source), columns=types, header=False).write_parquet(str(folder / "line.parquet"))
 
-    _once(folder, fill)
+    once(folder, fill)
     return replace(workload, data=folder)
 
 
@@ -269,5 +269,5 @@ def lubm_triples(work: Path, lubm: Path, copies: int) -> Workload:
         with (folder / "lubm.nt").open("w") as out:
             out.writelines(text.replace("University0", f"University{i}") for i in range(copies))
 
-    _once(folder, fill)
+    once(folder, fill)
     return Workload((lubm / "univ-bench.owl", *sorted(lubm.glob("queries/*"))), folder)

@@ -3,7 +3,7 @@
 The names below are the public interface. The modules are internal.
 """
 
-from spark_chase.api import analyze, answer, check, explain, materialize, rewrite
+from spark_chase.api import analyze, answer, check, explain, materialize, rewrite, why_not
 from spark_chase.engines.embedded.options import Embedded
 from spark_chase.errors import (
     DataError,
@@ -17,8 +17,10 @@ from spark_chase.language.loader import load, parse
 from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
 from spark_chase.proofs.proof import Proof
+from spark_chase.proofs.why_not import WhyNot
 from spark_chase.results.analysis import Analysis
 from spark_chase.results.answers import Answer, Answers, Model, Violation, Violations
+from spark_chase.session import Session
 
 __all__ = [
     "Analysis",
@@ -33,10 +35,12 @@ __all__ = [
     "Program",
     "ProgramError",
     "Proof",
+    "Session",
     "SparkChaseError",
     "SparkChaseWarning",
     "Violation",
     "Violations",
+    "WhyNot",
     "analyze",
     "answer",
     "check",
@@ -45,4 +49,5 @@ __all__ = [
     "materialize",
     "parse",
     "rewrite",
+    "why_not",
 ]

@@ -6,26 +6,32 @@ An engine's package is imported only by the run that uses it.
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from spark_chase.analysis.freezing import SELECTIONS, Selection
+from spark_chase.chase.chase import Chase
+from spark_chase.conflicts.policies import POLICIES, under_policy
 from spark_chase.engines.embedded.options import Embedded
 from spark_chase.engines.spark.launcher import hadoop_location
-from spark_chase.errors import DataError, ProgramError
+from spark_chase.errors import ProgramError, unwarned
 from spark_chase.files import locations
 from spark_chase.files.locations import locate
 from spark_chase.language.dlgp.printer import to_dlgp
 from spark_chase.language.dlgp.translation import printed
-from spark_chase.language.names import PredicateNames, require_named
+from spark_chase.language.names import require_named
+from spark_chase.language.parameters import Parameters, parameter_texts
 from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
 from spark_chase.planning.passes import needed_part, rewritten
 from spark_chase.planning.request import Request
-from spark_chase.proofs.explaining import posed, prove
+from spark_chase.proofs import why_not as missing
+from spark_chase.proofs.explaining import as_written, posed, prove, texts_of
 from spark_chase.proofs.proof import Proof
+from spark_chase.proofs.why_not import WhyNot
 from spark_chase.relational.backend import EngineFactory, Setting
 from spark_chase.results.analysis import Analysis
 from spark_chase.results.answers import Answers, Model, Violations
@@ -35,9 +41,10 @@ from spark_chase.rewriting.builtin_tests import possible_tests
 from spark_chase.rewriting.lowering import lowered
 from spark_chase.rewriting.plan_comment import with_plan_comment
 from spark_chase.rewriting.relevance import relevant
+from spark_chase.rewriting.unknown_values import asks_for_unknown
 from spark_chase.run import Run
-from spark_chase.sources.rdf.graph_files import predicate_for
-from spark_chase.sources.source import Source, named_source
+from spark_chase.sources.databases.finding import Databases
+from spark_chase.sources.python_tables import Tables, sources_of
 
 if TYPE_CHECKING:
     from spark_chase.engines.spark.session import SparkSession
@@ -45,14 +52,13 @@ if TYPE_CHECKING:
 locations.remote = hadoop_location
 
 Path = str | os.PathLike[str]
-Tables = Mapping[str, Any]
 Choice = str | Collection[tuple[str, int]]
 Progress = Callable[[str], None]
 
 
 def analyze(
     program: Program,
-    tables: Tables | None = None,
+    tables: Tables = None,
     *,
     selection: Choice = "auto",
     engine: SparkSession | Embedded | None = None,
@@ -65,8 +71,9 @@ def analyze(
     """
     analysis = Analysis(program, make_request(program, magic=False, selection=selection))
     if tables:
-        run = _run(program, tables, make_request(program), Setting())
-        analysis.kinds = run.settle(engine_factory(engine or Embedded()))
+        with Databases() as databases:
+            run = Run(program, sources_of(program, tables, databases), make_request(program), Setting())
+            analysis.kinds = run.settle(engine_factory(engine or Embedded()))
     return analysis
 
 
@@ -80,14 +87,18 @@ def rewrite(program: Program, *, queries: Iterable[str] | None = None) -> str:
                 program, queries=tuple(q for q in program.queries if q.name in (request.queries or [q.name]))
             )
         )
-    if has_aggregates(program) or possible_tests(program):
+    reasons = {
+        "a run applies them around the aggregates": has_aggregates(program),
+        "a table may feed a test's name": possible_tests(program),
+        "a run applies them once it has the columns and the parameters": program.columns
+        or program.parameters,
+        "a run applies them once the unknown values are filled in": any(
+            asks_for_unknown(s.body) for s in program.statements_with_bodies()
+        ),
+    }
+    if why := next((reason for reason, holds in reasons.items() if holds), None):
         kept = tuple(
             query for query in program.queries if request.queries is None or query.name in request.queries
-        )
-        why = (
-            "a run applies them around the aggregates"
-            if has_aggregates(program)
-            else "a table may feed a test's name"
         )
         return f"% Magic sets: left out: {why}\n{to_dlgp(relevant(replace(program, queries=kept)))}\n"
     return f"% Magic sets: {plan.magic.note}\n{with_plan_comment(plan.magic.program, plan.promises, plan.merging)}\n"
@@ -96,7 +107,7 @@ def rewrite(program: Program, *, queries: Iterable[str] | None = None) -> str:
 def answer(
     spark: SparkSession | Embedded,
     program: Program,
-    tables: Tables | None = None,
+    tables: Tables = None,
     *,
     queries: Iterable[str] | None = None,
     magic: bool = True,
@@ -107,25 +118,37 @@ def answer(
     scratch: Path | None = None,
     progress: Progress | None = None,
     profile: bool = False,
+    params: Parameters | None = None,
+    keep_unknown: bool = False,
+    on_violation: str = "stop",
 ) -> Answers:
     """The certain answers of the program's queries. Raises `InconsistentError` if a constraint is violated.
 
-    `tables` gives predicates their frames or paths. `selection` is `auto`, `none`, `rank`, `edg`, or the
+    `tables` gives predicates their frames or paths, or is a folder or a database.
+    `selection` is `auto`, `none`, `rank`, `edg`, or the
     positions that you know to be finite, as (predicate, argument number from 1). `resumptions` adds that
     many wherever completeness is not guaranteed. With `profile`, the report tells where the time went, rule by rule.
     """
+    program = with_parameters(program, params)
     request = make_request(
-        program, queries=queries, magic=magic, selection=selection, resumptions=resumptions
+        program,
+        queries=queries,
+        magic=magic,
+        selection=selection,
+        resumptions=resumptions,
+        on_violation=on_violation,
     )
-    run = _run(program, tables, request, _setting(limits, checkpoint, scratch, progress, profile))
-    with run.on(engine_factory(spark)) as chase:
+    request = replace(request, keep_unknown=keep_unknown)
+    with _chased(
+        spark, program, tables, request, _setting(limits, checkpoint, scratch, progress, profile)
+    ) as (run, chase):
         return Outcome(run, chase).answers()
 
 
 def check(
     spark: SparkSession | Embedded,
     program: Program,
-    tables: Tables | None = None,
+    tables: Tables = None,
     *,
     magic: bool = True,
     resumptions: int = 0,
@@ -134,18 +157,21 @@ def check(
     scratch: Path | None = None,
     progress: Progress | None = None,
     profile: bool = False,
+    params: Parameters | None = None,
 ) -> Violations:
     """Every violated constraint. The result is empty if none was found."""
+    program = with_parameters(program, params)
     request = make_request(program, queries=(), magic=magic, resumptions=resumptions)
-    run = _run(program, tables, request, _setting(limits, checkpoint, scratch, progress, profile))
-    with run.on(engine_factory(spark)) as chase:
-        return Outcome(run, chase).violations()
+    with _chased(
+        spark, program, tables, request, _setting(limits, checkpoint, scratch, progress, profile)
+    ) as (run, chase):
+        return Outcome(run, chase).violations(traced=True)
 
 
 def materialize(
     spark: SparkSession | Embedded,
     program: Program,
-    tables: Tables | None = None,
+    tables: Tables = None,
     *,
     partial: bool = False,
     resumptions: int = 0,
@@ -154,18 +180,25 @@ def materialize(
     scratch: Path | None = None,
     progress: Progress | None = None,
     profile: bool = False,
+    params: Parameters | None = None,
+    plain: bool = False,
+    on_violation: str = "stop",
 ) -> Model:
     """A universal model. If the chase reaches none, raises `LimitError`, or with `partial` returns its prefix."""
-    request = replace(make_request(program, resumptions=resumptions), model=True)
-    run = _run(program, tables, request, _setting(limits, checkpoint, scratch, progress, profile))
-    with run.on(engine_factory(spark)) as chase:
+    program = with_parameters(program, params)
+    request = replace(
+        make_request(program, resumptions=resumptions, on_violation=on_violation), model=True, births=plain
+    )
+    with _chased(
+        spark, program, tables, request, _setting(limits, checkpoint, scratch, progress, profile)
+    ) as (run, chase):
         return Outcome(run, chase).model(partial)
 
 
 def explain(
     spark: SparkSession | Embedded,
     program: Program,
-    tables: Tables | None = None,
+    tables: Tables = None,
     *,
     query: str | None = None,
     answer: Sequence[object] = (),
@@ -176,13 +209,45 @@ def explain(
     limits: Limits | None = None,
     scratch: Path | None = None,
     progress: Progress | None = None,
+    params: Parameters | None = None,
+    on_violation: str = "stop",
 ) -> Proof:
     """One proof of a query's answer (its least, if none is given), of a fact, or of a constraint's violation."""
-    program, goal = posed(program, query, [answer] if isinstance(answer, str) else answer, fact, constraint)
-    request = replace(make_request(program, magic=magic, resumptions=resumptions), literal=True)
-    run = _run(program, tables, request, replace(_setting(limits, None, scratch, progress), lasting=False))
-    with run.on(engine_factory(spark)) as chase:
+    program, goal = posed(
+        with_parameters(program, params), query, texts_of(answer), fact, constraint, on_violation == "exclude"
+    )
+    request = replace(
+        make_request(program, magic=magic, resumptions=resumptions, on_violation=on_violation), literal=True
+    )
+    with _chased(
+        spark, program, tables, request, replace(_setting(limits, None, scratch, progress), lasting=False)
+    ) as (run, chase):
         return prove(run, chase, goal)
+
+
+def why_not(
+    spark: SparkSession | Embedded,
+    program: Program,
+    tables: Tables = None,
+    *,
+    query: str | None = None,
+    answer: Sequence[object] = (),
+    fact: str | None = None,
+    magic: bool = True,
+    resumptions: int = 0,
+    limits: Limits | None = None,
+    scratch: Path | None = None,
+    progress: Progress | None = None,
+    params: Parameters | None = None,
+    on_violation: str = "stop",
+) -> WhyNot:
+    """Which rules could have given a missing answer or fact, and the first atom or condition of each that fails."""
+    program = with_parameters(program, params)
+    narrowed, goal = posed(program, query, texts_of(answer), fact, None, on_violation == "exclude")
+    request = make_request(narrowed, magic=magic, resumptions=resumptions, on_violation=on_violation)
+    setting = replace(_setting(limits, None, scratch, progress), lasting=False)
+    with _chased(spark, narrowed, tables, request, setting) as (run, chase):
+        return missing.why_not(run, chase, goal, as_written(program, narrowed, fact), texts_of(answer))
 
 
 def make_request(
@@ -192,6 +257,7 @@ def make_request(
     magic: bool = True,
     selection: Choice = "auto",
     resumptions: int = 0,
+    on_violation: str = "stop",
 ) -> Request:
     if not isinstance(program, Program):
         raise ProgramError(
@@ -202,8 +268,15 @@ def make_request(
         require_named(name, [query.name for query in program.queries], "query")
     if resumptions < 0:
         raise ProgramError(f"the number of extra resumptions cannot be {resumptions}")
+    if on_violation not in POLICIES:
+        raise ProgramError(f"on_violation cannot be {on_violation}", hint=f"use {', '.join(POLICIES)}")
     return Request(
-        queries=names, magic=magic, selection=_selection(program, selection), resumptions=resumptions
+        on_violation=on_violation,
+        whole_rows=on_violation == "exclude",
+        queries=names,
+        magic=magic,
+        selection=_selection(program, selection),
+        resumptions=resumptions,
     )
 
 
@@ -255,16 +328,18 @@ def _setting(
     )
 
 
-def _run(program: Program, tables: Tables | None, request: Request, setting: Setting) -> Run:
-    names = PredicateNames(program)
-    sources: dict[str, list[Source]] = {}
-    for name, table in (tables or {}).items():
-        if isinstance(table, str | os.PathLike):
-            source = named_source(os.fspath(table), Source())
-        elif any(hasattr(type(table), mark) for mark in ("selectExpr", "iloc", "__arrow_c_stream__", "lazy")):
-            source = Source(frame=table)
-        else:
-            raise DataError(f"the table of {name} is a {type(table).__name__}", hint="pass a frame or a path")
-        if predicate := predicate_for(name, source, names) or names.find_or_warn(name):
-            sources.setdefault(predicate, []).append(source)
-    return Run(program, sources, request, setting)
+def with_parameters(program: Program, params: Parameters | None) -> Program:
+    if not params or not isinstance(program, Program) or not program.reread:
+        return program
+    with unwarned():
+        return program.reread(parameter_texts(params), None)
+
+
+@contextmanager
+def _chased(
+    spark: SparkSession | Embedded, program: Program, tables: Tables, request: Request, setting: Setting
+) -> Iterator[tuple[Run, Chase]]:
+    with Databases() as databases:
+        run = Run(program, sources_of(program, tables, databases), request, setting)
+        with run.on(engine_factory(spark)) as chase:
+            yield under_policy(run, chase)

@@ -35,7 +35,12 @@ from spark_chase.loading.catalog import Catalog, ReadAgain
 from spark_chase.loading.editions import EDITION, FIRST_EDITION, SECOND_EDITION
 from spark_chase.loading.fitting import Fitting
 from spark_chase.loading.gaps import Gaps
-from spark_chase.loading.mismatches import refuse_miscounted_atoms, warn_of_empty_predicates
+from spark_chase.loading.mismatches import (
+    refuse_miscounted_atoms,
+    require_parameters,
+    warn_of_empty_predicates,
+)
+from spark_chase.loading.row_places import StoredRow
 from spark_chase.loading.stored_table import KeptPiece
 from spark_chase.planning.passes import Needed, needed_part, rewritten
 from spark_chase.planning.plan import Plan, make_plan
@@ -65,10 +70,13 @@ class Run:
         self.chase: Chase | None = None
         self.checkpoint: Checkpoint | None = None
         self.verdicts: Verdicts | None = None
+        self.excluded: Mapping[str, KeptPiece] = {}
+        """The stored rows that do not count."""
+        self.set_aside: Sequence[StoredRow] | None = None
         self.left_out: list[LeftOut] | None = None
         self.seconds: dict[str, float] = {}
-        self._given = sources
-        self._request = request
+        self.given = sources
+        self.request = request
         self._edition = EDITION
         self._holders = Holders()
         self._fitting: Fitting | None = None
@@ -77,12 +85,15 @@ class Run:
 
     def _lower(self, revise_all: bool) -> None:
         self.lowered, moved, self._tested, self.terms = lowered(
-            self.program, self._given.keys(), revise_all, self._holders
+            self.program, self.given.keys(), revise_all, self._holders, self.request.keep_unknown
         )
-        self._sources = {moved.get(predicate, predicate): found for predicate, found in self._given.items()}
+        self._sources = {moved.get(predicate, predicate): found for predicate, found in self.given.items()}
         self._revises_all = revise_all
-        whole = self._request.model or self._request.literal or self._edition < EDITION
+        whole = (
+            self.request.model or self.request.literal or self.request.whole_rows or self._edition < EDITION
+        )
         self.lowered, self._narrowed = narrowed(self.lowered, set() if whole else self._sources.keys())
+        self.moved = moved
 
     def _open_catalog(self) -> Fitting:
         self.catalog = Catalog(
@@ -90,17 +101,20 @@ class Run:
             self.setting,
             self.lowered,
             self._sources,
-            self._request.model,
+            self.request.model,
             self._edition,
             self._narrowed,
         )
+        self.catalog.excluded = {
+            self.moved.get(predicate, predicate): rows for predicate, rows in self.excluded.items()
+        }
         self._fitting = Fitting(self.catalog, self.backend.engine)
         return self._fitting
 
     def settle(self, engine_factory: EngineFactory) -> dict[str, list[tuple[str, str]]]:
         """Without a chase: for each predicate with a table, the name and the kind of each column."""
         with engine_factory(self.setting) as self.backend:
-            self._request = replace(self._request, model=True)
+            self.request = replace(self.request, model=True)
             self._lower(revise_all=False)
             fitting = self._open_catalog()
             while True:
@@ -122,15 +136,11 @@ class Run:
             stack.enter_context(clock_running(setting.limits))
             if folder:
                 self.checkpoint = Checkpoint(self.backend.engine, folder, self.program)
-                self._request = replace(self._request, merging=self.checkpoint.merging)
+                self.request = replace(self.request, merging=self.checkpoint.merging)
                 self._edition = self.checkpoint.edition
                 if self.checkpoint.revises_all or self._edition < EDITION:
                     self._lower(self.checkpoint.revises_all)
-            chase = self._chase()
-            with self.catalog.reading():
-                with self._timing("chase"):
-                    self._count_left_out(chase)
-                self._judge(chase)
+            chase = self.finish()
             try:
                 with self._timing("results"):
                     yield chase
@@ -140,7 +150,7 @@ class Run:
             self._finished = True
 
     @property
-    def ontology(self) -> Ontology | None:
+    def ontology(self) -> Ontology[object] | None:
         """With what the data has added to its omissions, once that is read."""
         return (self.chase.plan.source if self.chase else self.program).ontology
 
@@ -178,7 +188,7 @@ class Run:
                         self.chase.run()
                 return self.chase
             except MustMerge as found:
-                self._request, plan = replace(self._request, merging=self._request.merging | found.egds), None
+                self.request, plan = replace(self.request, merging=self.request.merging | found.egds), None
             except MustRevise:
                 self._lower(revise_all=True)
                 fitting, plan = self._open_catalog(), None
@@ -192,10 +202,31 @@ class Run:
             if self.checkpoint:
                 self.checkpoint.restart()
 
+    def beside(self, program: Program, request: Request, purpose: str = "") -> Run:
+        """Another run on the same tables and on this one's engine, without a checkpoint."""
+        progress = self.setting.progress
+        setting = replace(
+            self.setting,
+            profile=self.setting.profile and not purpose,
+            progress=lambda line: progress(f"{purpose}{line}"),
+        )
+        other = Run(program, self.given, request, setting)
+        other.backend, other.excluded = self.backend, self.excluded
+        return other
+
+    def finish(self, judged: bool = True) -> Chase:
+        chase = self._chase()
+        with self.catalog.reading():
+            if judged and not (self.request.on_violation == "exclude" and chase.violated):
+                with self._timing("chase"):
+                    self._count_left_out(chase)
+                self._judge(chase)
+        return chase
+
     def _judge(self, chase: Chase) -> None:
         def is_fed(predicate: str) -> bool:
             from_triples = predicate not in self.program.shown or predicate in (THING, *WHOLE_TRIPLES)
-            return predicate in self._sources or (TRIPLES in self._given and from_triples)
+            return predicate in self._sources or (TRIPLES in self.given and from_triples)
 
         judge, start = Judge(chase, Blame(self.lowered, chase.plan.source, is_fed)), time.monotonic()
         judge.settle(self._trials, sum(self.seconds.values()))
@@ -204,11 +235,8 @@ class Run:
 
     def _trials(self, choices: Sequence[Choice]) -> Trial:
         """Chases of the upper bound, on this run's engine. They have nothing new to warn of."""
-        request = replace(self._request, selection="auto", resumptions=0, literal=False)
-        progress = self.setting.progress
-        setting = replace(self.setting, profile=False, progress=lambda line: progress(f"upper bound, {line}"))
-        bound = Run(upper_bound(self.program, choices), self._given, request, setting)
-        bound.backend = self.backend
+        request = replace(self.request, selection="auto", resumptions=0, literal=False)
+        bound = self.beside(upper_bound(self.program, choices), request, "upper bound, ")
         bound._open_catalog()
 
         def trial(tables: Mapping[str, KeptPiece]) -> Chase:
@@ -219,7 +247,7 @@ class Run:
         return trial
 
     def _count_left_out(self, chase: Chase) -> None:
-        if not self._request.literal:
+        if not self.request.literal:
             resumed = bool(self.checkpoint and self.checkpoint.resumed_after is not None)
             gaps = Gaps(self.catalog, chase.instance.stored, self.backend, resumed)
             self.left_out = left_out(chase, gaps, self.catalog.column_name)
@@ -230,19 +258,20 @@ class Run:
 
     def _plan(self, fitting: Fitting) -> Plan:
         """Open the tables that the request needs, and then plan from their sizes."""
-        needed = needed_part(self.lowered, self._request)
+        needed = needed_part(self.lowered, self.request)
+        require_parameters(needed.program)
         self.catalog.open(
-            self.lowered.arities.keys() if self._request.model else needed_predicates(needed.program)
+            self.lowered.arities.keys() if self.request.model else needed_predicates(needed.program)
         )
         if self.catalog.holders != self._holders:
             self._holders = self.catalog.holders
             self._lower(self._revises_all)
-            needed = needed_part(self.lowered, self._request)
+            needed = needed_part(self.lowered, self.request)
         if self.checkpoint and self._has_changed_since_releases():
             self.checkpoint.forget_if_released()
         if self._edition > FIRST_EDITION:
             needed = self._fitted(needed, fitting)
-        asked = self.lowered.arities.keys() if self._request.model else needed_predicates(needed.program)
+        asked = self.lowered.arities.keys() if self.request.model else needed_predicates(needed.program)
         sizes = self.catalog.open(asked)
         saved = self.checkpoint.saved_plan(needed, sizes) if self.checkpoint else None
         return saved or make_plan(rewritten(needed, sizes), sizes.keys())
@@ -275,7 +304,7 @@ class Run:
             changed or fitting.reads_more or any(rule.tentative for rule in program.rules)
         ):
             self.checkpoint.forget_if_released()
-        if self._edition > SECOND_EDITION and not self._request.literal:
+        if self._edition > SECOND_EDITION and not self.request.literal:
             program = with_fused_sums(program)
         return replace(needed, program=program, commented=None if changed else needed.commented)
 
@@ -286,7 +315,7 @@ class Run:
             self.checkpoint.begin(plan, self._edition, self._revises_all, self._fingerprint)
         if self.chase is None:
             warn_of_empty_predicates(self.lowered, plan.source, self.catalog.fed)
-            warn_of_slips(self.program, plan.source, {*self._given, *self.catalog.fed})
+            warn_of_slips(self.program, plan.source, {*self.given, *self.catalog.fed})
 
     @cached_property
     def mark(self) -> str:
@@ -296,7 +325,7 @@ class Run:
 
     @cached_property
     def _fingerprint(self) -> dict[str, str]:
-        request = self._request
+        request = self.request
         selection = request.selection if isinstance(request.selection, str) else sorted(request.selection)
         options = [request.queries and sorted(request.queries), request.magic, selection, request.model]
         # An unknown value is named after the place of its fact.
@@ -307,7 +336,13 @@ class Run:
         ]
         parts: dict[str, list[object]] = {
             "the program": [to_dlgp(self.program), self.program.plan_comment, places],
-            "the options": [*options, request.resumptions],
+            "the options": [
+                *options,
+                request.resumptions,
+                *["unknown kept"] * request.keep_unknown,
+                *["births"] * request.births,
+                *["whole rows"] * request.whole_rows,
+            ],
         }
         if self.program.ontology:  # What DLGP does not print.
             statements = self.program.statements_with_bodies()

@@ -1,10 +1,13 @@
 """A test that takes `engine` runs on both. One marked `breadth` runs on Spark only with -m slow."""
 
 import os
+import shutil
+from collections import Counter
 from dataclasses import dataclass
 
 import pytest
 
+from scripts import postgres
 from spark_chase import Embedded, SparkChaseError
 from spark_chase.chase.matching import sampling
 from spark_chase.cli.main import invoke
@@ -15,7 +18,7 @@ from spark_chase.engines.spark import launcher
 from spark_chase.planning import cyclic
 from spark_chase.rewriting.thresholds import THRESHOLDS
 
-SKIPPED = "the Spark tests were SKIPPED"
+SKIPPED = "SKIPPED, since"
 
 
 def pytest_generate_tests(metafunc):
@@ -38,10 +41,13 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_terminal_summary(terminalreporter):
-    if skipped := [r for r in terminalreporter.stats.get("skipped", ()) if SKIPPED in str(r.longrepr)]:
-        terminalreporter.write_line(
-            f"{len(skipped)} of {SKIPPED}, since there is no usable Java", yellow=True
-        )
+    reasons = (str(r.longrepr[-1]).partition(SKIPPED)[2] for r in terminalreporter.stats.get("skipped", ()))
+    for reason, count in Counter(filter(None, reasons)).items():
+        terminalreporter.write_line(f"{count} tests were {SKIPPED}{reason}", yellow=True)
+
+
+def missing(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{SKIPPED} {reason}")
 
 
 @pytest.fixture(scope="session")
@@ -49,7 +55,31 @@ def java():
     try:
         launcher.check_java()
     except SparkChaseError as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{SKIPPED}: {error}")
+        missing(f"there is no usable Java: {error}")
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    if not postgres.programs():
+        missing("PostgreSQL is not installed")
+    with postgres.server() as url:
+        yield url
+
+
+@pytest.fixture
+def postgres_url(postgres_server):
+    """Of an empty database."""
+    postgres.execute(
+        postgres_server, "set client_min_messages = error; drop schema public cascade; create schema public"
+    )
+    return postgres_server
+
+
+@pytest.fixture(scope="session")
+def browser():
+    return (
+        shutil.which("chromium") or shutil.which("chromium-browser") or missing("Chromium is not installed")
+    )
 
 
 @pytest.fixture

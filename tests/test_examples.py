@@ -1,9 +1,12 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 
+from scripts import postgres
 from tests.support.runs import ROOT
 
 
@@ -23,3 +26,30 @@ def test_a_walk_through_prints_what_it_shows(engine, command, tmp_path, name, st
     finished = [command(*shlex.split(line), "--quiet") for line, _ in sessions]
     assert [run.out.strip() for run in finished] == [shown.strip() for _, shown in sessions]
     assert [run.status for run in finished] == statuses
+
+
+@pytest.fixture
+def tutorial(command, tmp_path):
+    shutil.copytree(ROOT / "examples/company", tmp_path, dirs_exist_ok=True)
+    text = (tmp_path / "README.md").read_text("utf-8")
+    (making, _), *steps = re.findall(r"```console\n\$ \S+ (.*?)\n(.*?)```", text, re.S)
+    subprocess.run([sys.executable, *making.split()], check=True)
+    return text, steps
+
+
+@pytest.mark.filterwarnings("ignore:4 rows are set aside")
+def test_each_step_of_the_tutorial(command, tutorial, tmp_path):
+    text, steps = tutorial
+    finished = [command(*shlex.split(line), "--quiet") for line, _ in steps]
+    assert [run.out.strip() for run in finished] == [shown.strip() for _, shown in steps]
+    assert [run.status for run in finished] == [3, 0, 0, 0, 0]
+    assert "team-5b9e0952" in (tmp_path / "view/placed.csv").read_text()
+    rules = (tmp_path / "rules.dlgp").read_text()
+    assert all(block in rules for block in re.findall(r"```prolog\n(.*?)```", text, re.S))
+    exec(re.search(r"```python\n(.*?)```", text, re.S)[1], {})
+
+
+def test_the_tutorial_gives_the_same_answers_from_postgresql(engine, command, tutorial, postgres_url):
+    postgres.execute(postgres_url, subprocess.check_output([sys.executable, "make_data.py"], text=True))
+    line, shown = next(step for step in tutorial[1] if step[0].startswith("query"))
+    assert command(*shlex.split(line.replace("company.db", postgres_url))).out.strip() == shown.strip()

@@ -15,7 +15,7 @@ def describe(omissions: Sequence[Omission]) -> str:
     return f"the ontology is not used in full, see {omissions[0]}{more}"
 
 
-def unbounded(ontology: Ontology | None) -> list[Omission]:
+def unbounded(ontology: Ontology[object] | None) -> list[Omission]:
     """Those that may bear on anything. A missing import comes last, since a negation is decided without it."""
     bounded = {*ontology.vague, *(choice.omission for choice in ontology.choices)} if ontology else set()
     found = (omission for omission in (ontology.omitted if ontology else ()) if omission not in bounded)

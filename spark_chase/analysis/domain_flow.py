@@ -9,9 +9,12 @@ from functools import cached_property
 from spark_chase.analysis.quantities import joined_positions
 from spark_chase.language.expressions import (
     AS_CELL,
+    AS_NULL,
     AS_TEXT,
     BOOLEAN,
+    COALESCE,
     DATE,
+    FROM_NULL,
     FUNCTIONS,
     JOINED,
     NUMBER,
@@ -132,8 +135,11 @@ def domain_of(expression: Expression, known: Known) -> Domain:
         return known.get(expression, NOTHING)
     if isinstance(expression, Constant):
         return of_text(expression.text)
-    if expression.function in (AS_TEXT, AS_CELL):
+    if expression.function in (AS_TEXT, AS_CELL, FROM_NULL):
         return domain_of(expression.arguments[0], known)
+    if expression.function in (COALESCE, AS_NULL):
+        found = united(domain_of(argument, known) for argument in expression.arguments)
+        return found if expression.function == COALESCE else found | replace(NOTHING, size=Size(0, 0, False))
     if expression.function in ON_TERMS:
         return _numbers(Size(0, 0, False), floating=True) if expression.function == "rdf_number" else TEXTS
     call, operands = _with_kinds(

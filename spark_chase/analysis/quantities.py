@@ -10,6 +10,7 @@ import networkx as nx
 
 from spark_chase.language.expressions import (
     AS_TEXT,
+    COALESCE,
     DATE,
     FORMS,
     FUNCTIONS,
@@ -29,8 +30,8 @@ from spark_chase.language.terms import Constant, Position, Term, Variable
 def _operands(expression: Expression, wanted: bool) -> list[Variable]:
     if not isinstance(expression := unwrapped(expression), Call):
         return [expression] if wanted and isinstance(expression, Variable) else []
-    taken = FUNCTIONS[expression.function].kind_of
-    return [v for i, a in enumerate(expression.arguments) for v in _operands(a, taken(i) != TEXT)]
+    taken, passed = FUNCTIONS[expression.function].kind_of, wanted and expression.function == COALESCE
+    return [v for i, a in enumerate(expression.arguments) for v in _operands(a, passed or taken(i) != TEXT)]
 
 
 def _quantities(body: Body) -> list[Variable]:
@@ -41,11 +42,11 @@ def _quantities(body: Body) -> list[Variable]:
         found += _operands(check.left, not texts) + _operands(check.right, not texts)
     for binding in body.bindings:
         if not isinstance(value := binding.value, Aggregate):
-            found += _operands(value, value.function != AS_TEXT)
+            found += _operands(value, value.function not in (AS_TEXT, COALESCE))
         elif value.function in ("sum", "avg", "min", "max"):
             found += _operands(value.terms[0], True)
-    as_texts = (b for b in body.bindings if b.value.function == AS_TEXT and b.variable in found)
-    return found + [binding.inputs[0] for binding in as_texts]
+    passing = (b for b in body.bindings if b.value.function in (AS_TEXT, COALESCE) and b.variable in found)
+    return found + [variable for binding in passing for variable in binding.inputs]
 
 
 def _bounded(kind: str, body: Body) -> list[Variable]:
@@ -99,8 +100,14 @@ def reaching(program: Program, found: set[Position]) -> set[Position]:
     sources: dict[Position, list[Position]] = {}
     for rule in program.rules if found else ():
         for variable in rule.frontier:
+            passed = (
+                b.inputs
+                for b in rule.body.bindings
+                if b.variable is variable and b.value.function == COALESCE
+            )
+            own = [p for v in (variable, *next(passed, ())) for p in rule.body.positions[v]]
             for target in rule.head_positions[variable]:
-                sources.setdefault(target, []).extend(rule.body.positions[variable])
+                sources.setdefault(target, []).extend(own)
     pending = list(found)
     while pending:
         new = set(sources.get(pending.pop(), ())) - found

@@ -6,7 +6,15 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from spark_chase.language.expressions import GIVING_CELLS, ON_TERMS, Aggregate, Call, Expression
+from spark_chase.language.expressions import (
+    AS_NULL,
+    FROM_NULL,
+    GIVING_CELLS,
+    ON_TERMS,
+    Aggregate,
+    Call,
+    Expression,
+)
 from spark_chase.language.rdf.terms import BLANK_NODE, CELL_FORMS, IRI, UNBOUND, is_marked
 from spark_chase.language.syntax import Body, Origin, Program, Rule
 from spark_chase.language.terms import Constant, Position, Variable
@@ -90,6 +98,8 @@ def _result(value: Expression | Aggregate, sorts: dict[Variable, Sort]) -> Sort:
         return Sort(cell=value.function not in ("min", "max") or any(_result(value.terms[0], sorts)))
     if not isinstance(value, Call):
         return sorts[value] if isinstance(value, Variable) else Sort()
+    if value.function in (AS_NULL, FROM_NULL):
+        return _result(value.arguments[0], sorts)
     if value.function not in ON_TERMS:
         return Sort(cell=True)
     passed = value.function in _PASSING_ON and any(_result(own, sorts).cell for own in value.arguments)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import networkx as nx
 
 from spark_chase.language.dlgp.printer import Printer
-from spark_chase.language.expressions import AS_TEXT, KEY, Call
+from spark_chase.language.expressions import AS_TEXT, COALESCE, KEY, Call
 from spark_chase.language.names import shown_name
 from spark_chase.language.syntax import Rule
 
@@ -40,6 +40,7 @@ def computing_cycles(rules: Sequence[Rule]) -> dict[Rule, str]:
             if (rule, binding.variable) in cyclic and binding.value.function not in (
                 KEY,
                 AS_TEXT,
+                COALESCE,
                 "min",
                 "max",
             ):

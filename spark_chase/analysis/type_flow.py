@@ -6,11 +6,27 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from spark_chase.language.expressions import ANY, BOOLEAN, DATE, NUMBER, TEXT, TIME, computed_position
+from spark_chase.language.expressions import (
+    ANY,
+    AS_NULL,
+    BOOLEAN,
+    DATE,
+    FROM_NULL,
+    NUMBER,
+    TEXT,
+    TIME,
+    computed_position,
+)
 from spark_chase.language.syntax import Body, Rule
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable
 
 _COMPUTED = (NUMBER, DATE, TIME, BOOLEAN, ANY, TEXT)
+
+
+def _positions(term: Term, body: Body) -> list[Position]:
+    """A value that is only kept when it is unknown has those of its operand."""
+    kept = {b.variable: b.inputs[0] for b in body.bindings if b.value.function in (AS_NULL, FROM_NULL)}
+    return body.positions[kept.get(term, term)] if isinstance(term, Variable) else []
 
 
 class TypeFlow:
@@ -32,7 +48,7 @@ class TypeFlow:
                 v: a.terms[0] for v, a in rule.body.aggregates if picks and a.function in ("min", "max")
             }
             for variable in rule.frontier:
-                sources = rule.body.positions[picked.get(variable, variable)]  # type: ignore[index]
+                sources = _positions(picked.get(variable, variable), rule.body)
                 for position in sources:
                     moves.setdefault(position, []).append((sources, rule.head_positions[variable]))
         return moves
@@ -100,11 +116,13 @@ class TypeFlow:
         return position in self._unwritten
 
     def type_of(self, term: Term, body: Body) -> str | None:
-        positions = body.positions[term] if isinstance(term, Variable) else []
+        positions = _positions(term, body)
         return next(filter(None, map(self.pure_type, positions)), None)
 
     def computed_kind(self, term: Term, body: Body) -> str | None:
         """The kind of the computed values that the term can hold, unless texts are among them."""
-        positions = body.positions[term] if isinstance(term, Variable) else []
+        return self.computed_at(*_positions(term, body))
+
+    def computed_at(self, *positions: Position) -> str | None:
         kinds = [kind for kind, reached in self._computed.items() if not reached.isdisjoint(positions)]
         return kinds[0] if kinds and TEXT not in kinds else None

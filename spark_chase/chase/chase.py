@@ -20,7 +20,7 @@ from spark_chase.chase.revisions import Revisions
 from spark_chase.chase.rounds import Rounds
 from spark_chase.chase.schedule import Schedule
 from spark_chase.chase.state import History, State
-from spark_chase.language.syntax import Query
+from spark_chase.language.syntax import Constraint, Query
 from spark_chase.loading.stored_facts import TableSource
 from spark_chase.planning.clauses import Clause, Firing, Kind, goal_clause
 from spark_chase.planning.goals import Goal
@@ -179,6 +179,16 @@ class Chase:
     def stopped_short(self) -> bool:
         """Whether more resumptions might have found more."""
         return bool(self.state.doubt) or not all(complete for complete, _ in self.state.verdicts.values())
+
+    @property
+    def violated(self) -> list[Constraint]:
+        goals = (goal for goal in self.plan.goals if not goal.negation and self.size(goal))
+        return [goal.statement for goal in goals if isinstance(goal.statement, Constraint)]
+
+    @property
+    def parts(self) -> list[Part]:
+        """All that it keeps in the engine."""
+        return [*self.instance.parts, *self.instance.stored.parts, *self.finished.values()]
 
     def count(self, goal: Goal) -> int:
         """The number of a goal's matches, before any limit. Those of an aggregate are stored only for this."""

@@ -27,6 +27,11 @@ class Job:
     queries: Sequence[str] | None = None
     existential: bool = False
     duplicates: bool = False
+    params: Mapping[str, str] = field(default_factory=dict)
+    keep_unknown: bool = False
+    on_violation: str = "stop"
+    plain: bool = False
+    html: str | None = None
     magic: bool = True
     selection: str = "auto"
     resumptions: int = 0
@@ -63,4 +68,5 @@ class Job:
             limits=self.limits,
             existential=self.existential,
             duplicates=self.duplicates,
+            params=self.params,
         )

@@ -11,10 +11,12 @@ from typing import Any
 from spark_chase.analysis.freezing import SELECTIONS
 from spark_chase.cli import secrets
 from spark_chase.cli.job import ENGINES, Job
+from spark_chase.conflicts.policies import POLICIES
 from spark_chase.errors import DataError
 from spark_chase.files.locations import Location, is_uri, locate
 from spark_chase.files.text import decode, read_bytes
 from spark_chase.language.names import suggestion
+from spark_chase.language.parameters import parameter_texts
 from spark_chase.limits import Limits
 from spark_chase.results import writing
 from spark_chase.sources.readings import readings_of
@@ -138,6 +140,11 @@ def read_job(file: Location) -> Job:
         queries=top.many("queries"),
         existential=top.take("existential", bool, False),
         duplicates=top.take("duplicates", bool, False),
+        params=_parameters(top.section("params")),
+        keep_unknown=top.take("keep_unknown", bool, False),
+        on_violation=top.take("on_violation", str, "stop", POLICIES),
+        plain=top.take("plain", bool, False),
+        html=output.path("html"),
         magic=top.take("magic", bool, True),
         selection=top.take("selection", str, "auto", SELECTIONS),
         resumptions=top.take("resumptions", int, 0),
@@ -165,6 +172,12 @@ def read_job(file: Location) -> Job:
     if job.command == "materialize" and not job.out:
         raise output.error("path", "is missing", "materialize needs a folder to write to")
     return job
+
+
+def _parameters(section: _Section) -> dict[str, str]:
+    return parameter_texts(
+        {k: secrets.expand(v, secret=False) if isinstance(v, str) else v for k, v in section.values.items()}
+    )
 
 
 def _shared_settings(section: _Section, defaults: Source) -> Source:
@@ -212,7 +225,7 @@ def with_settings(source: Source, name: str, settings: Sequence[tuple[str, str]]
             )
     section = _Section(values, f"{name}.", locate("."), "--set")
     source = _configured(section, source)
-    if bool(source.table) == bool(source.path or source.format):
+    if bool(source.table) == bool(source.path or source.format or source.database):
         problem = "has a format, but is in the catalog" if source.table else "has no table"
         raise DataError(f"--set {name}: {name} {problem}", hint="name its file with --data or --table")
     return source

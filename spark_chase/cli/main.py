@@ -30,6 +30,7 @@ from spark_chase.errors import SparkChaseError, SparkChaseWarning, first_line
 from spark_chase.files.locations import locate
 from spark_chase.planning.printing import plan_text
 from spark_chase.rewriting.lowering import lowered
+from spark_chase.sources.databases.finding import Databases
 
 INTERRUPTED = 130
 
@@ -37,12 +38,13 @@ INTERRUPTED = 130
 @dataclass
 class Invocation:
     spark: Spark = field(default_factory=lambda: Spark({}, verbose=False))
+    databases: Databases = field(default_factory=Databases)
     warnings: list[str] = field(default_factory=list)
 
     def runner(self, job: Job) -> Runner:
         self.spark.configure(job.spark)
         self.spark.verbose = job.verbose
-        return Runner(job, self.spark, self.warnings)
+        return Runner(job, self.spark, self.databases, self.warnings)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -63,6 +65,10 @@ def cli() -> None:
     "--show", type=click.IntRange(1), default=Job.show, help="Rows to print per query, without --out."
 )
 @options.duplicates
+@click.option(
+    "--keep-unknown", is_flag=True, help="Answer an unknown value of the data as NULL, and group by it."
+)
+@options.on_violation
 @options.magic
 @options.selection
 @options.complete
@@ -117,6 +123,7 @@ def rewrite(**flags: Any) -> None:
 @cli.command()
 @options.data
 @options.output()
+@click.option("--html", metavar="FILE", help="Also write the conflicts as a page.")
 @options.magic
 @options.complete
 @options.program
@@ -131,6 +138,10 @@ def check(invocation: Invocation, /, **flags: Any) -> int:
 @options.data
 @options.output(required=True)
 @click.option("--partial", is_flag=True, help="Write the finite prefix if the chase reaches no model.")
+@click.option(
+    "--plain", is_flag=True, help="Write tables for people: with names, types, NULL and lasting ids."
+)
+@options.on_violation
 @options.program
 @options.chase
 @click.pass_obj
@@ -152,11 +163,15 @@ def materialize(invocation: Invocation, /, **flags: Any) -> int:
     "--graph", metavar="FILE", help="Also draw the proof: DOT, or SVG for a name that ends in .svg."
 )
 @click.option("--job", metavar="FILE", help="Take the programs and tables from this job file.")
+@click.option("--why-not", is_flag=True, help="Show what fails for a missing answer or fact.")
+@options.on_violation
 @options.magic
 @options.optional_program
 @options.chase
 @click.pass_obj
-def explain(invocation: Invocation, /, form: str, graph: str | None, job: str | None, **flags: Any) -> None:
+def explain(
+    invocation: Invocation, /, form: str, graph: str | None, job: str | None, why_not: bool, **flags: Any
+) -> None:
     """Show why an answer, a fact or a violation holds."""
     question = [flags.pop(name) for name in ("query", "answer", "fact", "constraint")]
     asked = options.job_from("explain", flags)
@@ -176,10 +191,18 @@ def explain(invocation: Invocation, /, form: str, graph: str | None, job: str | 
             engine=filed.engine if asked.engine == "auto" else asked.engine,
             memory_limit=asked.memory_limit or filed.memory_limit,
             threads=asked.threads or filed.threads,
+            params={**filed.params, **asked.params},
+            on_violation=filed.on_violation if asked.on_violation == "stop" else asked.on_violation,
             file=job,
         )
     if not asked.programs:
         raise click.UsageError("give FILE... or --job")
+    if why_not:
+        if question[-1] or graph or form == "dot":
+            raise click.UsageError("--why-not takes a query or a fact, and gives a tree or JSON")
+        found = invocation.runner(asked).why_not(*question[:-1])
+        display.result(json.dumps(found.to_dict(), indent=2) if form == "json" else found)
+        return
     proof = invocation.runner(asked).explain(*question)
     if graph:
         write_graph(proof.to_dot(), graph)
@@ -195,18 +218,24 @@ def explain(invocation: Invocation, /, form: str, graph: str | None, job: str | 
 @cli.command()
 @click.argument("file", metavar="JOB.toml")
 @click.option("--out", metavar="DIR", help="Write here, whatever the job file says.")
+@options.parameters
 @options.overwrite
 @options.checkpoint
 @options.profile
 @options.engine
 @options.logs
 @click.pass_obj
-def run(invocation: Invocation, /, file: str, spark: list[tuple[str, str]], **flags: Any) -> int:
+def run(
+    invocation: Invocation, /, file: str, spark: list[tuple[str, str]], params: dict[str, str], **flags: Any
+) -> int:
     """Run the job that a TOML file describes."""
     invocation.spark.configure(dict(spark))
     job = replace(read_job(locate(file)), file=file)
     job = replace(
-        job, spark={**job.spark, **dict(spark)}, **{name: value for name, value in flags.items() if value}
+        job,
+        params={**job.params, **params},
+        spark={**job.spark, **dict(spark)},
+        **{name: value for name, value in flags.items() if value},
     )
     return invocation.runner(job).run()
 
@@ -231,6 +260,7 @@ def _handling(invocation: Invocation) -> Iterator[None]:
             yield
         finally:
             launcher.session_for_paths = None
+            invocation.databases.close()
             invocation.spark.stop()
             if before is not None:
                 signal.signal(signal.SIGTERM, before)

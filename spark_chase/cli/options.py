@@ -11,6 +11,7 @@ import click
 
 from spark_chase.analysis.freezing import SELECTIONS
 from spark_chase.cli.job import ENGINES, FOR_ALL_TABLES, Job
+from spark_chase.conflicts.policies import POLICIES
 from spark_chase.limits import Limits
 from spark_chase.results.writing import FORMATS
 from spark_chase.sources.readings import readings_of
@@ -37,6 +38,15 @@ def _pairs(
     return [(name, value) for name, _, value in pairs]
 
 
+def _parameters(
+    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
+) -> dict[str, str]:
+    pairs = [value.partition("=") for value in values]
+    if not all(name and sign for name, sign, _ in pairs):
+        raise click.BadParameter(f"write it as {parameter.metavar}")
+    return {name: value for name, _, value in pairs}
+
+
 def _settings(
     context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
 ) -> dict[str, list[tuple[str, str]]]:
@@ -54,6 +64,14 @@ def _limit(name: str, text: str) -> Decorator:
     return click.option(flag, type=kind, metavar="N", help=f"{text} [default: {getattr(Limits(), name):,}]")
 
 
+parameters = click.option(
+    "--param",
+    "params",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_parameters,
+    help="The value of $NAME. Repeatable.",
+)
 _reading = _all(
     click.option("--encoding", metavar="NAME", help="The code page of files that are not UTF-8 or UTF-16."),
     click.option(
@@ -61,6 +79,7 @@ _reading = _all(
         is_flag=True,
         help="Let SPARQL variables that are not selected match invented values.",
     ),
+    parameters,
     _limit("program_bytes", "Limit on the size of the program."),
     _limit("atoms_per_rule", "Limit on the atoms of one statement."),
 )
@@ -68,7 +87,10 @@ program = _all(click.argument("programs", metavar="FILE...", nargs=-1, required=
 optional_program = _all(click.argument("programs", metavar="FILE...", nargs=-1), _reading)
 data = _all(
     click.option(
-        "--data", metavar="DIR", multiple=True, help="NAME.csv, NAME.parquet, NAME/ ... feed NAME; or RDF."
+        "--data",
+        metavar="DIR",
+        multiple=True,
+        help="NAME.csv, NAME.parquet, NAME/ ... feed NAME; or RDF, or a database.",
     ),
     click.option(
         "--table",
@@ -76,7 +98,7 @@ data = _all(
         metavar="NAME=SOURCE",
         multiple=True,
         callback=_pairs,
-        help="A path, URI or table:NAME.",
+        help="A path, URI, DATABASE#TABLE or table:NAME.",
     ),
     click.option(
         "--set",
@@ -122,6 +144,12 @@ chase = _all(
 magic = click.option("--magic/--no-magic", default=True, help="Whether to rewrite with magic sets.")
 duplicates = click.option(
     "--duplicates", is_flag=True, help="Give a SPARQL answer once for each of its solutions."
+)
+on_violation = click.option(
+    "--on-violation",
+    type=click.Choice(POLICIES),
+    default="stop",
+    help="Whether to stop, go on, or set the rows in conflict aside.",
 )
 queries = click.option(
     "--query", "queries", metavar="NAME", multiple=True, help="Only this query. Repeatable."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -15,17 +15,37 @@ from spark_chase.cli.engines import choose_engine, refuse_remote_paths
 from spark_chase.cli.job import Job
 from spark_chase.cli.jobfile import with_settings
 from spark_chase.cli.spark import Spark
+from spark_chase.conflicts.policies import under_policy
 from spark_chase.engines.embedded.options import Embedded
-from spark_chase.errors import InconsistentError, LimitError, ProgramError, SparkChaseError, first_line, warn
+from spark_chase.errors import (
+    DataError,
+    InconsistentError,
+    LimitError,
+    ProgramError,
+    SparkChaseError,
+    first_line,
+    warn,
+)
 from spark_chase.files.locations import locate
+from spark_chase.language.builder import unique_names
 from spark_chase.language.names import PredicateNames, file_names
 from spark_chase.language.ontology import OTHER_LINKS, OTHER_VALUES, TRIPLES
-from spark_chase.language.syntax import Program
+from spark_chase.language.syntax import Constraint, Program, Query
 from spark_chase.planning.request import Request
-from spark_chase.proofs.explaining import posed, prove
+from spark_chase.proofs.explaining import as_written, posed, prove
 from spark_chase.proofs.proof import Proof
+from spark_chase.proofs.why_not import WhyNot, why_not
 from spark_chase.relational.backend import EngineFactory, Setting
 from spark_chase.results.answers import Answer
+from spark_chase.results.conflicts import (
+    CONFLICTS_TABLE,
+    SET_ASIDE_TABLE,
+    conflicts_table,
+    conflicts_text,
+    page,
+    require_own_page,
+    set_aside_table,
+)
 from spark_chase.results.model_kinds import with_kind_columns
 from spark_chase.results.outcome import Outcome
 from spark_chase.results.output import Output
@@ -34,8 +54,10 @@ from spark_chase.results.rdf_output import write_triples
 from spark_chase.results.report import report_of
 from spark_chase.results.sparql_results import is_graph, json_lines, triple_lines
 from spark_chase.results.tables import ResultTable
-from spark_chase.results.writing import SPARQL_JSON, TRIPLE_FORMATS, Form, write_tables
+from spark_chase.results.writing import OUTPUT_FORMATS, SPARQL_JSON, TRIPLE_FORMATS, Form, write_tables
 from spark_chase.run import Run
+from spark_chase.sources.databases.finding import Databases, database_sources
+from spark_chase.sources.databases.postgres import is_url
 from spark_chase.sources.folders import folder_sources
 from spark_chase.sources.listing import data_files, require_existing
 from spark_chase.sources.rdf.graph_files import TABLE_NAME, predicate_for
@@ -45,10 +67,15 @@ if TYPE_CHECKING:
     from spark_chase.engines.spark.catalog import CatalogOutput
 
 
+def _spare(name: str, taken: Iterable[Constraint | Query | ResultTable]) -> str:
+    return unique_names([*(own.name for own in taken), name])[-1]
+
+
 class Runner:
-    def __init__(self, job: Job, spark: Spark, warnings: Sequence[str]) -> None:
+    def __init__(self, job: Job, spark: Spark, databases: Databases, warnings: Sequence[str]) -> None:
         self._job = job
         self._spark = spark
+        self._databases = databases
         self._warnings = warnings
         self._started = time.monotonic()
         self._run: Run | None = None
@@ -66,6 +93,10 @@ class Runner:
             raise ProgramError(
                 f"only materialize and CONSTRUCT write the format {job.format}, and only to a folder"
             )
+        if job.plain and job.format in TRIPLE_FORMATS:
+            raise ProgramError(f"--plain writes tables, and not the format {job.format}")
+        if job.html:
+            require_own_page(locate(job.html))
         if job.format == SPARQL_JSON and (job.command != "query" or job.schema):
             raise ProgramError(f"only query writes the format {job.format}, and not to a catalog")
         with ExitStack() as stack:
@@ -80,7 +111,7 @@ class Runner:
                     ".",
                 ]
                 output = stack.enter_context(
-                    Output(locate(job.out), job.overwrite, [locate(p) for p in paths if p])
+                    Output(locate(job.out), job.overwrite, [locate(p) for p in paths if p and not is_url(p)])
                 )
                 output.claim()
                 self._output = output
@@ -98,6 +129,10 @@ class Runner:
                     magic=job.magic,
                     selection=job.selection,
                     resumptions=job.resumptions,
+                    on_violation="stop" if job.command == "check" else job.on_violation,
+                )
+                request = replace(
+                    request, keep_unknown=job.keep_unknown and job.command == "query", births=job.plain
                 )
                 finish = {"query": self._query, "check": self._check, "materialize": self._materialize}[
                     job.command
@@ -132,13 +167,30 @@ class Runner:
     def explain(
         self, query: str | None, answer: Sequence[str], fact: str | None, constraint: str | None
     ) -> Proof:
-        program, goal = posed(self._job.load(), query, answer, fact, constraint)
-        request = replace(
-            make_request(program, magic=self._job.magic, resumptions=self._job.resumptions), literal=True
+        program, goal = posed(
+            self._job.load(), query, answer, fact, constraint, self._job.on_violation == "exclude"
         )
         proofs = []
+        request = replace(self._question(program), literal=True)
         self._chase(program, request, lambda run, chase: proofs.append(prove(run, chase, goal)))
         return proofs[0]
+
+    def why_not(self, query: str | None, answer: Sequence[str], fact: str | None) -> WhyNot:
+        program, found = self._job.load(), []
+        narrowed, goal = posed(program, query, answer, fact, None, self._job.on_violation == "exclude")
+        written = as_written(program, narrowed, fact)
+        self._chase(
+            narrowed,
+            self._question(narrowed),
+            lambda run, chase: found.append(why_not(run, chase, goal, written, answer)),
+        )
+        return found[0]
+
+    def _question(self, program: Program) -> Request:
+        job = self._job
+        return make_request(
+            program, magic=job.magic, resumptions=job.resumptions, on_violation=job.on_violation
+        )
 
     def column_kinds(self, program: Program) -> dict[str, list[tuple[str, str]]]:
         sources = self._sources(program)
@@ -155,12 +207,20 @@ class Runner:
         """A table that is named replaces the files of its predicate in the data folders."""
         sources: dict[str, list[Source]] = {}
         programs = {locate(path).resolved().key for path in self._job.programs}
-        for folder in self._job.data:
-            for name, found in folder_sources(locate(folder), program, self._job.defaults, programs).items():
+        defaults = self._job.defaults
+        for place in self._job.data:
+            database = self._databases.at(place)
+            every = (
+                database_sources(database, program, defaults)
+                if database
+                else folder_sources(locate(place), program, defaults, programs)
+            )
+            for name, found in every.items():
                 sources.setdefault(name, []).extend(found)
         names = PredicateNames(program)
         named: dict[str, list[Source]] = {}
-        for name, source in self._job.tables:
+        for name, given in self._job.tables:
+            source = self._databases.resolved(name, given)
             named.setdefault(predicate_for(name, source, names) or names.get(name), []).append(source)
         if TRIPLES in named:  # They are of no one predicate, so they replace nothing.
             named[TRIPLES] += sources.get(TRIPLES, [])
@@ -198,8 +258,9 @@ class Runner:
             run = self._run = Run(program, sources, request, setting)
             stack.callback(self._show_profile)
             chase = stack.enter_context(run.on(engine))
+            self._run, chase = under_policy(run, chase)
             shown.close()
-            finish(run, chase)
+            finish(self._run, chase)
 
     def _show_profile(self) -> None:
         """Also for a run that ends early, since that is when it is wanted most."""
@@ -215,7 +276,12 @@ class Runner:
             "check": [constraint.name for constraint in program.constraints],
             "materialize": [predicate for predicate in program.arities if predicate not in program.shown],
         }
-        self._catalog = CatalogOutput(self._spark.get(), schema, names[job.command])
+        own = (
+            [CONFLICTS_TABLE]
+            if job.command == "check"
+            else [SET_ASIDE_TABLE] * (job.on_violation == "exclude")
+        )
+        self._catalog = CatalogOutput(self._spark.get(), schema, unique_names([*names[job.command], *own]))
         self._catalog.claim(job.overwrite, [source.table for _, source in job.tables if source.table])
 
     def _open_engine(self, program: Program, sources: dict[str, list[Source]]) -> EngineFactory:
@@ -255,7 +321,7 @@ class Runner:
                 continue
             display.result(answer)
             if not self._job.out and answer.size and answer._table.columns != ("holds",):
-                display.result(display.table(answer._table.columns, answer._table.head(self._job.show)))
+                display.result(display.table(answer._table.columns, answer._table.shown(self._job.show)))
                 if answer.size > self._job.show:
                     display.result(f"and {answer.size - self._job.show:,} more: use --out, or raise --show")
             if not self._job.out:
@@ -268,13 +334,23 @@ class Runner:
         return ("srj", json_lines(answer)) if self._job.format == SPARQL_JSON else None
 
     def _check(self, run: Run, chase: Chase) -> None:
-        violations = Outcome(run, chase).violations()
+        violations = Outcome(run, chase).violations(traced=True)
         if violations:
             self._status = InconsistentError.exit_status
         elif not violations.complete:
             self._doubt("consistency could not be decided")
-        self._write([violation._table for violation in violations.values()])
-        display.result(violations)
+        tables = [violation._table for violation in violations.values()]
+        if violations and self._job.out:
+            tables.append(
+                conflicts_table(run.backend, _spare(CONFLICTS_TABLE, run.program.constraints), violations)
+            )
+        self._write(tables)
+        if self._job.html:
+            try:
+                locate(self._job.html).write_text(page(run.program, violations))
+            except OSError as error:
+                raise DataError(f"cannot write to {self._job.html}: {error.strerror or error}") from None
+        display.result(conflicts_text(violations))
 
     def _materialize(self, run: Run, chase: Chase) -> None:
         model = Outcome(run, chase).model(self._job.partial)
@@ -305,12 +381,22 @@ class Runner:
         display.note("warning", error)
 
     def _write(self, tables: Sequence[ResultTable]) -> None:
+        if self._run and self._run.set_aside and self._job.out:
+            name = _spare(SET_ASIDE_TABLE, [*self._run.program.queries, *tables])
+            tables = [*tables, set_aside_table(self._run.backend, name, self._run.set_aside)]
         if self._catalog:
             report = report_of(self._run)
             complete = {t.name: report["queries"].get(t.name, report)["complete"] for t in tables}
             self._catalog.write({table.name: table.frame() for table in tables}, complete)
         if self._output:
-            write_tables(tables, self._output.draft, Form(self._job.format, self._job.guard_formulas))
+            write_tables(
+                tables,
+                self._output.draft,
+                Form(
+                    self._job.format if self._job.format in OUTPUT_FORMATS else "csv",
+                    self._job.guard_formulas,
+                ),
+            )
             self._output.publish(self._report(None))
 
     def _report(self, error: BaseException | None) -> dict[str, Any]:

@@ -242,7 +242,7 @@ def is_uri(path: str) -> bool:
 
 
 def is_remote(path: str) -> bool:
-    return is_uri(path) and not path.startswith("file:")
+    return is_uri(path) and not path.startswith(("file:", "postgresql://", "postgres://"))
 
 
 def locate(path: str | os.PathLike[str]) -> Location:

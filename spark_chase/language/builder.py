@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from spark_chase.errors import Place, ProgramError, warn
+from spark_chase.language.columns import ColumnBook, Columns
 from spark_chase.language.expressions import Aggregate, Binding, Check
 from spark_chase.language.literals import Literal, body_of, is_equality, solve
+from spark_chase.language.parameters import UNSET
 from spark_chase.language.syntax import (
+    BY_NAME,
     OVERLOAD,
     Body,
     Comparison,
@@ -40,8 +43,12 @@ def unique_names(names: Iterable[str]) -> tuple[str, ...]:
 
 
 class ProgramBuilder:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, parameters: Mapping[str, str] | None = None) -> None:
         self.limits = limits
+        self.book = ColumnBook()
+        self._given = parameters or {}
+        self._parameters: dict[str, Place] = {}
+        self._positional: Container[str] = ()
         self.prefixes: dict[str, str] = {}
         self.base: str | None = None
         self.tops: set[str] = set()
@@ -59,6 +66,24 @@ class ProgramBuilder:
         self._labels: dict[str, Place] = {}
         self._first_use: dict[str, Place] = {}
 
+    def for_second_reading(self) -> ProgramBuilder:
+        """One that knows all columns from the start."""
+        second = ProgramBuilder(self.limits, self._given)
+        second.book, second._positional, self.book.complete = self.book, self.arities.keys(), True
+        for name, columns in self.book.columns.items():
+            if columns.types is not None:
+                second.declare(name, len(columns.names), columns.places[0])
+        return second
+
+    def named_predicate(self, name: str) -> str:
+        """Without `@columns`, atoms by name and atoms by position each read the table in their own way."""
+        both = self.book.columns[name].types is None and name in self._positional
+        return f"{name}{OVERLOAD}{BY_NAME}" if both else name
+
+    def parameter(self, name: str, place: Place) -> Constant:
+        self._parameters.setdefault(name, place)
+        return Constant(self._given.get(name, UNSET + name))
+
     def declare(self, name: str, arity: int, place: Place, strict: bool = False) -> str:
         """The predicate of this name and arity."""
         known = self.arities.setdefault(name, arity)
@@ -66,6 +91,10 @@ class ProgramBuilder:
         if known == arity:
             return name
         problem = f"{name} has {arity} argument{'s' * (arity != 1)} here, but {known} at {first}"
+        if name in self.book.columns and self.book.complete:
+            raise ProgramError(
+                problem, place=place, hint="give it one argument for each column, or name some in braces"
+            )
         if strict:
             raise ProgramError(
                 problem,
@@ -134,6 +163,7 @@ class ProgramBuilder:
         literals: Sequence[Literal],
         origin: Origin,
         computed: Sequence[Literal] = (),
+        named: Sequence[str] = (),
     ) -> None:
         self._check_size(len(literals), origin)
         body, values = self._body(literals, computed)
@@ -152,7 +182,11 @@ class ProgramBuilder:
             else names.get(term, term.name)
             for i, (term, _) in enumerate(answer, 1)
         )
-        self.add_query(Query(origin.label or "", columns, terms, body, origin))
+        columns = unique_names(named) if named else columns
+        self.add_query(Query(origin.label or "", columns, terms, body, origin, variables=tuple(named)))
+
+    def forget_queries(self) -> None:
+        self._queries, self._labels = [], {}
 
     def add_query(self, query: Query) -> None:
         if query.name and self._labels.setdefault(query.name, query.origin.place) is not query.origin.place:
@@ -181,7 +215,27 @@ class ProgramBuilder:
             self.prefixes,
             self.base,
             self.plan_comment,
+            columns=self._columns() if self.book.complete else {},
+            parameters={name: place for name, place in self._parameters.items() if name not in self._given},
         )
+
+    def _columns(self) -> dict[str, Columns]:
+        """Two readings of one table would each keep their own facts and unknown values."""
+        written = [a for own in self._facts for a in own.atoms] + [a for own in self._rules for a in own.head]
+        changed = {atom.predicate.partition(OVERLOAD)[0] for atom in written}
+        found = {self.named_predicate(name): columns for name, columns in self.book.columns.items()}
+        merged = [
+            atom.predicate for equalities, body, _ in self._constraints if equalities for atom in body.atoms
+        ]
+        for predicate in (predicate for predicate in found if OVERLOAD in predicate):
+            name = predicate.partition(OVERLOAD)[0]
+            if name in changed or name in merged or predicate in merged:
+                raise ProgramError(
+                    f"{name} has atoms by name and by position, and also facts, rules or EGDs",
+                    place=found[predicate].places[0],
+                    hint=f"give the order of its columns, as in @columns {name}({', '.join(found[predicate].names)}).",
+                )
+        return found
 
     def _check_size(self, literals: int, origin: Origin) -> None:
         if literals > self.limits.atoms_per_rule:

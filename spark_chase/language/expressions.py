@@ -35,6 +35,15 @@ VALUE = "value of"
 AS_TEXT, AS_CELL = "text of", "cell in"
 """For the passes alone: the text of an RDF term, and a value that may be a cell and no term."""
 
+IS_UNKNOWN, COALESCE = "unknown", "coalesce"
+AS_NULL, FROM_NULL, IS_NULL, LABEL = "null for unknown", "unknown for null", "is a null", "label of"
+"""For the passes alone: to `KEPT_NULL` and back, whether a value is no constant, and a constant for any values."""
+ON_NULLS = (IS_UNKNOWN, COALESCE, AS_NULL, FROM_NULL, IS_NULL, LABEL)
+"""The functions whose operands need not be constants."""
+KEPT_NULL = "\ufdd0null"
+"""Stands for every unknown value in a result that keeps them."""
+LABEL_GAP = "\ufdd0,"
+
 _ON_TERMS = {
     Signature(NUMBER, (NUMBER,), repeats=True): "add subtract multiply divide abs ceil floor round number",
     Signature(NUMBER, (DATE,)): "year month day hours minutes seconds",
@@ -94,6 +103,11 @@ FUNCTIONS = {
     AS_TEXT: Signature(ANY, (TEXT,)),
     AS_CELL: Signature(ANY, (TEXT,)),
     **ON_TERMS,
+    "levenshtein": Signature(NUMBER, (TEXT, TEXT)),
+    **dict.fromkeys([IS_UNKNOWN, IS_NULL], Signature(BOOLEAN, (TEXT,))),
+    COALESCE: Signature(ANY, (TEXT, TEXT), repeats=True),
+    **dict.fromkeys([AS_NULL, FROM_NULL], Signature(ANY, (TEXT,))),
+    LABEL: Signature(TEXT, (TEXT,), repeats=True),
 }
 SYNONYMS = {"ceiling": "ceil", "substr": "substring", "startswith": "starts_with", "endswith": "ends_with"}
 SYNONYMS |= {"regexp_matches": "regexp_like", "rlike": "regexp_like", "date_diff": "datediff"}
@@ -145,6 +159,13 @@ def unwrapped(expression: Expression) -> Expression:
     """As it was before a pass told its terms from its cells."""
     wrapped = isinstance(expression, Call) and expression.function in (AS_TEXT, AS_CELL)
     return expression.arguments[0] if wrapped and isinstance(expression, Call) else expression
+
+
+def calls_in(expression: object) -> Iterator[Call]:
+    if isinstance(expression, Call):
+        yield expression
+        for argument in expression.arguments:
+            yield from calls_in(argument)
 
 
 def leaves(expression: Expression) -> Iterator[Term]:

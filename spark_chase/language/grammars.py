@@ -36,6 +36,7 @@ _EXPECTED = {
     "VARIABLE": "a variable",
     "IRI": "an <IRI>",
     "STRING": "a string",
+    "COLUMN": "a column's name and a colon",
     "OPERATOR": "a comparison",
 }
 _reading: ContextVar[Reader] = ContextVar("reading")

@@ -83,6 +83,9 @@ class Linker:
         self._selects.append(reader.query_in(text, file))
         self._learn(file, reader.declared)
 
+    def forget_queries(self) -> None:
+        self._selects = []
+
     def program(self) -> Program:
         builder, graph, out = self._builder, self._graph, self._out
         prefixes = builder.prefixes | {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from spark_chase.errors import Place, ProgramError
@@ -85,9 +86,12 @@ def body_of(literals: Sequence[Literal]) -> tuple[Body, dict[Variable, Term]]:
             comparisons.append(content)
         elif isinstance(content, Binding):
             bindings.append(content)
-    return Body(
-        tuple(dict.fromkeys(atoms)), tuple(negated), tuple(comparisons), tuple(bindings), tuple(checks)
-    ), values
+    before = accumulate(isinstance(x.content, Atom) and not x.negated for x in literals)
+    written = (
+        (n, x.content) for n, x in zip(before, literals) if x.negated or not isinstance(x.content, Atom)
+    )
+    parts = tuple(dict.fromkeys(atoms)), tuple(negated), tuple(comparisons), tuple(bindings), tuple(checks)
+    return Body(*parts, written=tuple(written)), values
 
 
 def _targets(check: Check) -> tuple[Variable, ...]:

@@ -6,12 +6,13 @@ import difflib
 import hashlib
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 from functools import cached_property
 from urllib.parse import quote
 
 from spark_chase.errors import DataError, ProgramError, warn
-from spark_chase.language.syntax import OVERLOAD, Program
+from spark_chase.language.columns import folded
+from spark_chase.language.syntax import BY_NAME, OVERLOAD, Program
 
 _LONGEST_FILE_NAME = 180
 
@@ -52,7 +53,9 @@ def shown_name(predicate: str) -> str:
     """The name that a message gives a predicate."""
     if isinstance(predicate, Auxiliary):
         return shown_name(predicate.source)
-    return predicate[: predicate.rfind(")") + 1] if is_helper(predicate) else predicate
+    if is_helper(predicate):
+        return predicate[: predicate.rfind(")") + 1]
+    return predicate.removesuffix(OVERLOAD + BY_NAME)
 
 
 def file_name(name: str) -> str:
@@ -149,9 +152,25 @@ class PredicateNames:
     def knows(self, name: str) -> bool:
         return name in self._program.arities or unicodedata.normalize("NFC", name) in self._aliases
 
-    def find_or_warn(self, name: str) -> str | None:
+    def loosely(self, names: Iterable[str], taken: Container[str | None] = ()) -> dict[str, str]:
+        """The predicates of the tables whose names differ from theirs only in case, spaces and underscores."""
+        by_fold: dict[str, set[str]] = {}
+        for alias, predicates in self._aliases.items():
+            by_fold.setdefault(folded(alias), set()).update(predicates)
+        found: dict[str, str] = {}
+        for name in names:
+            if len(fits := by_fold.get(folded(name), set())) != 1 or (predicate := min(fits)) in taken:
+                continue
+            if found.setdefault(predicate, name) != name:
+                raise DataError(
+                    f"the tables {found[predicate]} and {name} both fit the predicate {predicate}",
+                    hint="choose one with --table",
+                )
+        return {name: predicate for predicate, name in found.items()}
+
+    def find_or_warn(self, name: str, taken: Container[str | None] = ()) -> str | None:
         """One set of tables may serve several programs, so a table with no predicate is only a warning."""
-        predicate = self.find(name)
+        predicate = self.find(name) or self.loosely([name], taken).get(name)
         if predicate is None:
             near = suggestion(name, self._program.arities)
             warn(
@@ -161,7 +180,7 @@ class PredicateNames:
         return predicate
 
     def get(self, name: str) -> str:
-        predicate = self.find(name)
+        predicate = self.find(name) or self.loosely([name]).get(name)
         if predicate is None:
             raise DataError(
                 f"the program has no predicate {name}",

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-if TYPE_CHECKING:
-    from spark_chase.language.syntax import Constraint, Rule
+S = TypeVar("S", covariant=True)
 
 LINK = "@id"
 """In place of a datatype, for an object that is no literal."""
@@ -47,13 +46,13 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Ontology:
+class Ontology(Generic[S]):
     omitted: tuple[Omission, ...] = ()
     """Those that are neither vague nor have a choice may bear on anything."""
     vague: Mapping[Omission, Set[str]] = field(default_factory=dict)
     """Those that can only give these classes further members, though it is not known which."""
     choices: tuple[Choice, ...] = ()
-    further: tuple[Rule | Constraint, ...] = ()
+    further: tuple[S, ...] = ()
     """The statements that only an upper bound uses."""
     files: Set[str] = frozenset()
     """Those in whose statements an IRI is a term, and no cell."""

@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from spark_chase.errors import Place
-from spark_chase.language.expressions import Aggregate, Binding, Check, Recursion, Size, Window
+from spark_chase.language.columns import Columns
+from spark_chase.language.expressions import (
+    ON_NULLS,
+    Aggregate,
+    Binding,
+    Call,
+    Check,
+    Recursion,
+    Size,
+    Window,
+    calls_in,
+)
 from spark_chase.language.lazy import lazy
 from spark_chase.language.ontology import Ontology
 from spark_chase.language.terms import Atom, Position, Term, Variable, occurrences, substituted, variables_in
 
 OVERLOAD = "^"
 """A name that is used with a further arity gets this and the arity after it. No IRI can hold it."""
+BY_NAME = "named"
+"""In place of that arity, for the atoms in braces of a predicate that has others too."""
+
 SAME_VALUE, OTHER_VALUE = "==", "<>"
 """The operators `=` and `!=`, where one value may come in several spellings."""
 ON_PLAIN_NUMBERS = " on plain numbers"
@@ -54,6 +68,8 @@ class Body:
     """Further variables that only match constants."""
     sizes: tuple[tuple[Term, Size], ...] = field(default=(), compare=False)
     """What is known of the operands. It only makes computing quicker."""
+    written: tuple[tuple[int, Atom | Comparison | Check | Binding], ...] = field(default=(), compare=False)
+    """For messages, each of the rest with the number of positive atoms that stand before it."""
 
     @lazy
     def positions(self) -> dict[Variable, list[Position]]:
@@ -79,6 +95,20 @@ class Body:
     @property
     def computes(self) -> bool:
         return bool(self.bindings or self.checks)
+
+    @property
+    def calls(self) -> list[Call]:
+        """All that it computes, with the parts of that."""
+        found = [
+            *(b.value for b in self.bindings),
+            *(side for c in self.checks for side in (c.left, c.right)),
+        ]
+        return [call for expression in found for call in calls_in(expression)]
+
+    @property
+    def on_nulls(self) -> tuple[Variable, ...]:
+        """The variables that a function takes even if they are unknown."""
+        return variables_in(own for call in self.calls if call.function in ON_NULLS for own in call.arguments)
 
     @property
     def aggregates(self) -> list[tuple[Variable, Aggregate]]:
@@ -218,7 +248,7 @@ class Query:
     form: str | None = None
     """For SPARQL: `select`, `ask`, or `graph` if its answers are triples."""
     variables: tuple[str, ...] = ()
-    """The names of the columns as SPARQL has them, where they may differ only in case."""
+    """The names of the columns as SPARQL or braces have them, where they may differ only in case."""
 
 
 Statement = TypeVar("Statement", bound=Rule | Constraint | Query)
@@ -245,8 +275,13 @@ class Program:
     plan_comment: str | None = None
     shown: Mapping[str, Shown | None] = field(default_factory=dict)
     """The predicates that the user did not write: how a proof shows each, or `None` if it does not."""
-    ontology: Ontology | None = None
+    ontology: Ontology[Rule | Constraint] | None = None
     """Set if any of its files is RDF or SPARQL."""
+    columns: Mapping[str, Columns] = field(default_factory=dict)
+    parameters: Mapping[str, Place] = field(default_factory=dict)
+    """Those that have no value yet."""
+    reread: Callable[[Mapping[str, str], str | None], Program] | None = None
+    """Reads its texts again, with further values for parameters and perhaps with a further text."""
 
     def statements_with_bodies(self) -> Iterator[Rule | Constraint | Query]:
         yield from self.rules

@@ -31,8 +31,11 @@ def _typed_sql(text: str, kind: str) -> str:
     return f"if({matches_sql(text, NUMBER)}, try_cast({exact} as {kind}), null)"
 
 
-def cast_sql(reader: Reader, cell: str, kind: str | None, before: str | None, wish: str) -> str:
-    """The cell's text in the form of this type. `before` is the type that it had, and `wish` is for the error."""
+def cast_sql(reader: Reader, cell: str, kind: str | None, before: str | None, wish: str | None) -> str:
+    """The cell's text in the form of this type. `before` is the type that it had, and `wish` is for the error.
+
+    Without a wish, a cell that does not fit stays as it is.
+    """
     if kind is None or kind == before:
         return cell
     if kind == "binary":
@@ -52,7 +55,7 @@ def cast_sql(reader: Reader, cell: str, kind: str | None, before: str | None, wi
     message = f"concat('{BAD_VALUE}', {cell}, {text_sql(f' as {wish}')}, chr(10))"
     return (
         f"case when {cell} is null then null {special}when {cast} is not null and {fits} then {cast} "
-        f"else raise_error({message}) end"
+        f"else {f'raise_error({message})' if wish else cell} end"
     )
 
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property, partial
 
 from spark_chase.analysis.term_flow import Holders
 from spark_chase.analysis.usage import used_positions
 from spark_chase.errors import DataError, SparkChaseError, first_line
 from spark_chase.files.locations import locate
-from spark_chase.language.names import PredicateNames, local_name, shown_name
+from spark_chase.language.columns import Columns
+from spark_chase.language.names import Auxiliary, PredicateNames, local_name, shown_name
 from spark_chase.language.ontology import TRIPLES
 from spark_chase.language.syntax import OVERLOAD, Fact, Origin, Program
 from spark_chase.language.terms import Constant, Position
@@ -25,13 +27,13 @@ from spark_chase.planning.plan import Plan
 from spark_chase.planning.pushdown import Wanted
 from spark_chase.relational.backend import Backend, Setting
 from spark_chase.relational.rows import Part, Rows, union
-from spark_chase.relational.sql import columns
+from spark_chase.relational.sql import columns, with_null_sql
 from spark_chase.rewriting.narrowing import Narrowed
 from spark_chase.sources.columns import OtherArity, Target
 from spark_chase.sources.delimited.layout import Layout
 from spark_chase.sources.rdf.graph_files import datatype_of, rdf_files
 from spark_chase.sources.readings import Reading
-from spark_chase.sources.source import Source
+from spark_chase.sources.source import AS_STORED, Source
 from spark_chase.values.encoding import encode, unknown
 
 _HOLDS = {0: {"true"}}
@@ -71,6 +73,8 @@ class Catalog:
         self.sizes: dict[str, int | None] = {}
         self.arities: Mapping[str, int] = {}
         self.readings: Mapping[Position, Reading] = {}
+        self.excluded: Mapping[str, KeptPiece] = {}
+        """Rows as they are written, with `KEPT_NULL` for each unknown value."""
         self.misfits: dict[str, OtherArity] = {}
         """The predicates whose tables all turned out to be for another arity of their name."""
         self._model = for_model
@@ -169,12 +173,15 @@ class Catalog:
         others = frozenset(
             self._written(p).arity for p in self._names.overloads(predicate.partition(OVERLOAD)[0])
         )
+        named = self._program.columns.get(
+            shown_name(predicate) if isinstance(predicate, Auxiliary) else predicate
+        )
         misfits, uses = [], partial(self._uses, predicate)
         for source in self.sources[predicate]:
             words = self._words if source.header is None else frozenset()
             try:
-                target = Target(predicate, arity, place, words, others, uses, self._model, kept)
-                self._source_reader.add(table, source, target)
+                target = Target(predicate, arity, place, words, others, uses, self._model, kept, named)
+                self._source_reader.add(table, _with_declared_types(source, named), target)
             except OtherArity as error:
                 misfits.append(error)
         if len(misfits) == len(self.sources[predicate]):
@@ -243,6 +250,10 @@ class Catalog:
         name = names[index] if names else self._written(predicate).kept[index] + 1
         return f"the column {name} of {self.sources[predicate][-1]}"
 
+    def has_types(self, predicate: str) -> bool:
+        """Whether the program declares any."""
+        return predicate in self._program.columns and any(self._program.columns[predicate].types or ())
+
     def table(self, predicate: str) -> StoredTable:
         return self._tables[predicate]
 
@@ -261,15 +272,32 @@ class Catalog:
         rows = self.as_written(predicate, indices, tag)
         return rows.select([*map(cleaned_sql, columns(len(indices)), readings)]) if any(readings) else rows
 
+    def stored_rows(self, predicate: str, tag: int = 0) -> Rows:
+        """Of its tables and its facts, before any reading."""
+        names = columns(self.arities[predicate])
+        rows = self._scanner.scan({predicate: tag}, {}, self._facts).padded(len(names))
+        if (excluded := self.excluded.get(predicate)) is None:
+            return rows
+        keyed = rows.select([*map(with_null_sql, names), *names])
+        kept = self._engine.without(keyed, excluded.values(tag, len(names)), len(names))
+        return kept.select(columns(2 * len(names))[len(names) :])
+
+    def whole_table(self, source: Source, target: Target) -> tuple[StoredTable, Rows]:
+        """A source by itself, whatever the program makes of it."""
+        table = self._tables[""] = StoredTable()
+        self._source_reader.add(table, source, target)
+        width = len(table.types[0]) if table.types else 0
+        return table, Scanner(self._backend, {"": table}, {"": width}).scan({"": 0}, {}, {}).padded(width)
+
     def scan(self, tags: Mapping[str, int], wanted: Mapping[str, Wanted]) -> Rows:
         wanted = {**wanted, **{p: _HOLDS for p in tags if p in self._tables and not self.arities[p]}}
-        cleaned = tags.keys() & {predicate for predicate, _ in self.readings}
+        cleaned = tags.keys() & {*self.excluded, *(predicate for predicate, _ in self.readings)}
         parts = [
             self._scanner.scan({p: tag for p, tag in tags.items() if p not in cleaned}, wanted, self._facts)
         ]
         for predicate in sorted(cleaned):
             names = columns(self.arities[predicate])
-            rows = self._scanner.scan({predicate: tags[predicate]}, {}, self._facts).padded(len(names))
+            rows = self.stored_rows(predicate, tags[predicate])
             parts.append(
                 rows.select([cleaned_sql(c, self.readings.get((predicate, i))) for i, c in enumerate(names)])
             )
@@ -313,10 +341,17 @@ class Catalog:
         """Hand files to the driver's reader, which either copes or names the line at fault."""
         keys = {layout.file.key for layout in layouts}
         self._source_reader.irregular |= keys
-        for predicate, table in list(self._tables.items()) if keys else ():
+        for predicate, table in [own for own in self._tables.items() if own[0]] if keys else ():
             if any(piece.layout.file.key in keys for piece in table.delimited):
                 self._open_triples() if predicate == TRIPLES else self._open(predicate)
         return bool(keys)
+
+
+def _with_declared_types(source: Source, named: Columns | None) -> Source:
+    """Those of the job file come first."""
+    if source.types or not (named and named.types and any(named.types)):
+        return source
+    return replace(source, types=tuple(kind or AS_STORED for kind in named.types))
 
 
 def _values(fact: Fact) -> Iterable[tuple[str, tuple[str, ...]]]:

@@ -11,7 +11,7 @@ from spark_chase.relational.backend import Reader
 from spark_chase.sources.source import Source
 
 _FIRST_KEYS = ("columns", "types", "header", "delimiter", "encoding", "skip")
-_NOT_SETTINGS = ("path", "format", "table", "frame", "options", "stated")
+_NOT_SETTINGS = ("path", "format", "table", "frame", "database", "relation", "copied", "options", "stated")
 
 
 def fingerprint_of(table: StoredTable, sources: Sequence[Source], reader: Reader) -> str:

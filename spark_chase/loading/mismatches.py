@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Set
 from unicodedata import normalize
 
-from spark_chase.errors import DataError, warn
+from spark_chase.errors import DataError, ProgramError, warn
+from spark_chase.language.dlgp.printer import to_dlgp
 from spark_chase.language.names import suggestion
 from spark_chase.language.syntax import Program
 
@@ -53,3 +55,15 @@ def warn_of_empty_predicates(program: Program, used: Program, stored: Set[str]) 
         )
     if len(rest) > MAX_LISTED:
         warn(f"{len(rest) - MAX_LISTED} more predicates in rule bodies have neither facts nor rules")
+
+
+def require_parameters(used: Program) -> None:
+    """Those that only other queries have need no value."""
+    text = to_dlgp(used) if used.parameters else ""
+    for name, place in used.parameters.items():
+        if re.search(rf"\${name}\b", re.sub(r'"(?:[^"\\]|\\.)*"', "", text)):
+            raise ProgramError(
+                f"the parameter ${name} has no value",
+                place=place,
+                hint=f"give it with --param {name}=VALUE, under [params] in a job file, or with params= in Python",
+            )

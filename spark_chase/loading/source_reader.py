@@ -14,9 +14,10 @@ from spark_chase.files.locations import Location, locate
 from spark_chase.language.names import shown_name
 from spark_chase.loading.cells import NARROW, Spelling
 from spark_chase.loading.conversions import can_convert, with_readable_types
+from spark_chase.loading.database_tables import fetched
 from spark_chase.loading.editions import EDITION, FIRST_EDITION
 from spark_chase.loading.json_tables import JsonFiles
-from spark_chase.loading.rdf.model_kinds import WithKinds
+from spark_chase.loading.model_kinds import WithKinds
 from spark_chase.loading.staging import SLOW_BYTES, staged, warn_of_the_driver
 from spark_chase.loading.stored_table import DelimitedPiece, FramePiece, Slots, StoredTable
 from spark_chase.relational.backend import Backend, Frame, Setting
@@ -30,7 +31,7 @@ from spark_chase.sources.picking import Picks, pick_columns, pick_delimited
 from spark_chase.sources.reader_options import filtered, require_fitting_keys, with_options
 from spark_chase.sources.readings import readings_of
 from spark_chase.sources.reports import Reports
-from spark_chase.sources.source import FORMATS, Source
+from spark_chase.sources.source import AS_STORED, FORMATS, Source
 from spark_chase.values.types import TIMESTAMPS, is_number, named_type, unsupported
 
 INLINE_FILE_BYTES = 256 << 10
@@ -71,7 +72,20 @@ class SourceReader:
         except Exception as error:
             raise DataError(f"cannot read {source}: {first_line(error)}", place=target.place) from None
 
+    def _add_from_database(self, table: StoredTable, source: Source, target: Target) -> None:
+        assert source.database and source.relation
+        require_fitting_keys(source, None)
+        table.files.append([])
+        with source.database.reading(source):
+            own = source.database.columns(source.relation)
+            names = [*dict.fromkeys(pick_columns(own, [], source, target).names)]
+            frame = fetched(self._reader, self.new_file, source, names)
+        self._add_frames(_Opened(table, source, target, {}), [(frame, [])], own)
+
     def _add(self, table: StoredTable, source: Source, target: Target) -> None:
+        if source.database:
+            self._add_from_database(table, source, target)
+            return
         location = locate(source.path) if source.path else None
         delta = location is not None and source.format in (None, "delta") and is_delta(location)
         ours = source.format in (None, *FORMATS.values(), *_OTHER_FILE_FORMATS)
@@ -124,7 +138,8 @@ class SourceReader:
                 raise DataError(
                     f"the types of {source} must be one plain SQL type for each of its {count} columns"
                 )
-            wanted = [named_type(kind, source) for kind in opened.target.among_kept(source.types)]
+            given = zip(opened.target.among_kept(source.types), kinds)
+            wanted = [own if kind == AS_STORED else named_type(kind, source) for kind, own in given]
             wishes = [f"{written} in {source}" for written in opened.target.among_kept(source.types)]
             numbers, dates = readings_of(source)
             stated = [
@@ -160,6 +175,7 @@ class SourceReader:
             if rows == []:
                 continue
             spelling = self._spelling(opened, layout.spelled, file.location, [None] * len(slots))
+            table.layouts.append((layout, slots, spelling))
             table.delimiters.add(layout.dialect.delimiter)
             if layout.header:
                 table.names = [layout.names[layout.chosen[s]] if isinstance(s, int) else s for s in slots]
@@ -274,6 +290,7 @@ class SourceReader:
             opened.target,
             list(names) if names else None,
         )
+        opened.table.delimiters.update(filter(None, [source.copied and source.delimiter]))
         model, opened.table.names = is_model(picks.names, source), picks.names
         for frame, files in frames:
             own_names = [column.name for column in frame.columns]

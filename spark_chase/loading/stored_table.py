@@ -122,6 +122,8 @@ class StoredTable:
     """For each source."""
     names: Sequence[str] = ()
     """Of the columns, where a source has them."""
+    layouts: list[tuple[Layout, Slots, Spelling]] = field(default_factory=list)
+    """Of its delimited files and sheets, whoever reads them."""
     delimiters: set[str] = field(default_factory=set)
     literals: set[int] = field(default_factory=set)
     """The arguments for which a model has the kinds of its RDF literals."""

@@ -135,7 +135,7 @@ class _Compiler:
         restricted = rule in self.restricted
         trigger = Atom(f"trigger {name} {frozen} {restricted}", rule.frontier)
         self.triggers.setdefault(name, set()).add(trigger.predicate)
-        if self.rewriting.request.literal:
+        if self.rewriting.request.literal or self.rewriting.request.births:
             self.births[rule] = Atom(f"birth {name}", rule.frontier + rule.existentials)
             self.kept.add(f"birth {name}")
         if "m" not in frozen and not restricted:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.matching.goals import least_matches
 from spark_chase.errors import LimitError, ProgramError
-from spark_chase.language.dlgp.printer import Printer
+from spark_chase.language.dlgp.printer import Printer, column_text
 from spark_chase.language.loader import parse
 from spark_chase.language.names import PredicateNames, is_helper, require_named
 from spark_chase.language.syntax import Body, Comparison, Constraint, Origin, Program, Query, Rule
@@ -27,9 +27,17 @@ MAX_STEPS = 200_000
 
 
 def posed(
-    program: Program, query: str | None, answer: Sequence[object], fact: str | None, constraint: str | None
+    program: Program,
+    query: str | None,
+    answer: Sequence[object],
+    fact: str | None,
+    constraint: str | None,
+    checked: bool = False,
 ) -> tuple[Program, str]:
-    """The program with only the question and the EGDs as its goals, and the name of the question's goal."""
+    """The program with only the question and the EGDs as its goals, and the name of the question's goal.
+
+    If it is to be `checked`, it keeps all its constraints.
+    """
     if query is None and fact is None and constraint is None and len(program.queries) == 1:
         query = program.queries[0].name
     if sum(target is not None for target in (query, fact, constraint)) != 1 or (answer and query is None):
@@ -38,7 +46,7 @@ def posed(
             hint="for example --query q1 --answer ann, or --fact 'person(ann)', or --constraint one_ward",
         )
     # Where an ontology leaves a choice, any constraint can rule out a case.
-    chooses = program.ontology and program.ontology.choices
+    chooses = checked or (program.ontology and program.ontology.choices)
     constraints = tuple(c for c in program.constraints if c.equalities or c.name == constraint or chooses)
     narrowed = replace(program, constraints=constraints, queries=(), plan_comment=None)
     if constraint is not None:
@@ -58,7 +66,7 @@ def _answer_query(program: Program, name: str, answer: Sequence[object]) -> Quer
             f"an answer of {name} has {len(query.columns)} values, not {len(answer)}",
             place=query.origin.place,
         )
-    terms = tuple(Constant(str(value).lower() if isinstance(value, bool) else str(value)) for value in answer)
+    terms = tuple(map(Constant, texts_of(answer)))
     if query.form:
         return _with_asked_texts(query, terms)
     values = Atom(name, query.terms).match(Atom(name, terms))
@@ -83,11 +91,20 @@ def _with_asked_texts(query: Query, texts: Sequence[Constant]) -> Query:
 
 
 def _fact_query(program: Program, fact: str) -> Query:
-    written, bracket, rest = fact.strip().removesuffix(".").partition("(")
+    written, rest = re.findall(r"(?s)([^({]*)(.*)", fact.strip().removesuffix("."))[0]
     predicate = PredicateNames(program).get(written.strip())
     header = [f"@prefix {prefix}: <{iri}>" for prefix, iri in program.prefixes.items()]
     header += [f"@base <{program.base}>"] if program.base else []
-    read = parse("\n".join([*header, f"p{bracket}{rest}."]))
+    if rest.startswith("{"):
+        predicate = next(
+            (p for p in PredicateNames(program).overloads(predicate) if p in program.columns), predicate
+        )
+        if predicate not in program.columns:
+            raise ProgramError(
+                f"the program names no column of {predicate}", hint="give its arguments in their order"
+            )
+        header.append(f"@columns p({', '.join(map(column_text, program.columns[predicate].names))}).")
+    read = parse("\n".join([*header, f"p{rest}."]))
     atoms = [atom for stated in read.facts for atom in stated.atoms]
     fitting = (
         p
@@ -95,7 +112,7 @@ def _fact_query(program: Program, fact: str) -> Query:
         for a in atoms
         if program.arities[p] == len(a.terms)
     )
-    predicate = next(fitting, predicate)
+    predicate = predicate if rest.startswith("{") else next(fitting, predicate)
     if len(atoms) != 1 or len(atoms[0].terms) != program.arities[predicate]:
         raise ProgramError(f"a fact of {predicate} is one atom with {program.arities[predicate]} arguments")
     if loose := [variable for variable in atoms[0].variables if not variable.anonymous]:
@@ -119,13 +136,28 @@ def _first_asked(chase: Chase, goal: Goal, query: Query) -> list[tuple[str, ...]
     return [row for _, row in instance.engine.collect(kept, 1)]
 
 
+def matches_of(chase: Chase, goal: Goal) -> list[tuple[str, ...]]:
+    """The one to prove, if there is any."""
+    if isinstance(goal.statement, Query) and (goal.statement.window or goal.statement.asked):
+        return _first_asked(chase, goal, goal.statement)
+    return least_matches(chase.instance, [goal], 1)[goal.name]
+
+
+def as_written(program: Program, narrowed: Program, fact: str | None) -> Query:
+    """The query of a question that `posed` has narrowed the program to, before any answer was put in."""
+    (query,) = narrowed.queries
+    return query if fact is not None else next(own for own in program.queries if own.name == query.name)
+
+
+def texts_of(answer: Sequence[object] | str) -> list[str]:
+    values = [answer] if isinstance(answer, str) else answer
+    return [str(value).lower() if isinstance(value, bool) else str(value) for value in values]
+
+
 def prove(run: Run, chase: Chase, name: str) -> Proof:
     goal = next(goal for goal in chase.plan.goals if goal.name == name)
-    printer, statement = Printer(run.program.prefixes), goal.statement
-    if isinstance(statement, Query) and (statement.window or statement.asked):
-        rows = _first_asked(chase, goal, statement)
-    else:
-        (rows,) = least_matches(chase.instance, [goal], 1).values()
+    printer, statement = Printer(run.program.prefixes, columns=run.program.columns), goal.statement
+    rows = matches_of(chase, goal)
     assert not isinstance(statement, Rule)
     if not rows:
         assert run.verdicts
@@ -143,7 +175,10 @@ def prove(run: Run, chase: Chase, name: str) -> Proof:
             if isinstance(statement, Constraint)
             else "does not follow from the data and rules"
         )
-        raise ProgramError(f"there is nothing to explain: {statement.name}{asked} {what}")
+        raise ProgramError(
+            f"there is nothing to explain: {statement.name}{asked} {what}",
+            hint=None if isinstance(statement, Constraint) else "--why-not shows what fails",
+        )
     search = Search(chase, goal)
     root = Claim(name, rows[0], LAST)
     claims = {root: None}

@@ -66,7 +66,7 @@ class Proof:
         if step.kind == "goal":
             return f"{step.predicate}({', '.join(values)})" if values else step.predicate
         name = step.predicate if step.predicate[:1] in "#(" else self._printer.predicate(step.predicate)
-        return f"{name}({', '.join(values)})"
+        return name + self._printer.arguments(step.predicate, values)
 
     def _ground(self, step: Step) -> str:
         if step.kind == "replacement":

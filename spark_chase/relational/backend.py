@@ -67,6 +67,9 @@ def bad_value_in(error: Exception) -> str | None:
 class Reader(ABC):
     """A *cell* is a text, or NULL for an unknown value."""
 
+    takes_arrow = False
+    """Whether a source may be any stream of Arrow."""
+
     @abstractmethod
     def delimited(self, files: Sequence[tuple[int, Layout]], sizes: Mapping[int, int]) -> Rows:
         """The chosen cells of files that are laid out alike. A line that takes more care fails the scan."""

@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from spark_chase.language.constants import AMOUNT_FORM, DATE_FORM, NUMBER_FORM, TIME_FORM
-from spark_chase.values.encoding import MOVABLE, NULL, UNKNOWN
+from spark_chase.language.expressions import KEPT_NULL
+from spark_chase.values.encoding import MOVABLE, NULL, STORED, UNKNOWN
 
 PAD = "''"
 _GROUP = 32
@@ -65,6 +66,11 @@ def is_null_sql(value: str) -> str:
 
 def is_unknown_sql(value: str) -> str:
     return f"startswith({value}, '{UNKNOWN}')"
+
+
+def with_null_sql(value: str) -> str:
+    """`KEPT_NULL` in place of an unknown value, whose name may differ between two runs."""
+    return f"if({is_unknown_sql(value)} or startswith({value}, '{STORED}'), {text_sql(KEPT_NULL)}, {value})"
 
 
 def encode_sql(text: str) -> str:

@@ -9,6 +9,8 @@ from functools import cached_property
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
+from spark_chase.conflicts.tracing import Conflict
+from spark_chase.loading.row_places import StoredRow
 from spark_chase.results.tables import ResultTable, optional
 
 SHOWN_ROWS = 20
@@ -74,7 +76,7 @@ class Answer(_Tabular):
 
     def _repr_html_(self) -> str:
         more = f"<p>and {self.size - SHOWN_ROWS:,} more</p>" if self.size > SHOWN_ROWS else ""
-        table = html_table(self._table.columns, self._table.head(SHOWN_ROWS))
+        table = html_table(self._table.columns, self._table.shown(SHOWN_ROWS))
         return f"<p><b>{html.escape(str(self))}</b></p>{table}{more}"
 
 
@@ -90,6 +92,8 @@ class Violation(_Tabular):
     witnesses: Sequence[str]
     """The facts of a few of them."""
     _table: ResultTable = field(repr=False)
+    conflicts: Sequence[Conflict] = field(default=(), repr=False)
+    """Only `check` finds these."""
 
     def __str__(self) -> str:
         lines = [
@@ -121,6 +125,16 @@ class _Reported(Mapping[str, _Value]):
 
 class Answers(_Reported[Answer]):
     """The answers of each query, by its name."""
+
+    set_aside: Sequence[StoredRow] = ()
+
+    def __getattr__(self, name: str) -> Any:
+        """With one query, its answer's attributes are at hand too."""
+        if name.startswith("_") or len(self) != 1:
+            raise AttributeError(
+                f"Answers has no attribute {name}; choose a query, as in answers[name].{name}"
+            )
+        return getattr(next(iter(self.values())), name)
 
     def __repr__(self) -> str:
         return "\n".join(map(str, self.values())) or "no queries"

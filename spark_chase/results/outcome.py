@@ -9,7 +9,8 @@ from spark_chase.analysis.blame import describe
 from spark_chase.analysis.type_flow import TypeFlow
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.matching.goals import least_matches
-from spark_chase.errors import InconsistentError, LimitError, warn
+from spark_chase.conflicts.tracing import Conflict, Trace
+from spark_chase.errors import InconsistentError, LimitError, ProgramError, warn
 from spark_chase.language.builder import unique_names
 from spark_chase.language.dlgp.printer import Printer
 from spark_chase.language.rdf.vocabulary import SAME_AS
@@ -18,6 +19,7 @@ from spark_chase.language.terms import Constant, Term, Variable
 from spark_chase.planning.goals import Goal
 from spark_chase.relational.rows import Rows
 from spark_chase.results.answers import Answer, Answers, Model, Violation, Violations
+from spark_chase.results.plain import plain_tables
 from spark_chase.results.report import report_of
 from spark_chase.results.tables import ResultTable
 from spark_chase.rewriting.equal_names import SAME
@@ -68,8 +70,18 @@ class Outcome:
             for name, p, names in wanted
         ]
 
-    def violations(self) -> Violations:
-        instance = self._instance
+    def _conflicts(self) -> dict[str, list[Conflict]]:
+        found: dict[str, list[Conflict]] = {}
+        try:
+            for conflict in Trace(self._run, self._chase, labelled=True).conflicts():
+                found.setdefault(conflict.constraint, []).append(conflict)
+        except (ProgramError, LimitError) as error:
+            self._run.backend.engine.deadline.check()
+            warn(f"the violations could not be traced to their rows: {error.message}")
+        return found
+
+    def violations(self, traced: bool = False) -> Violations:
+        instance, conflicts = self._instance, self._conflicts() if traced and self._chase.violated else {}
         violated = [
             (goal, goal.statement)
             for goal in self._goals
@@ -86,6 +98,7 @@ class Outcome:
                 instance.size(goal.name),
                 [self._witness(goal, values) for values in samples[goal.name] if goal.body.predicates],
                 table,
+                conflicts.get(constraint.name, ()),
             )
             for (goal, constraint), table in zip(violated, tables)
         }
@@ -103,10 +116,12 @@ class Outcome:
         hidden = {predicate for predicate, way in self._chase.plan.source.shown.items() if way is None}
         atoms = tuple(atom for atom in body.atoms if atom.predicate not in hidden) or body.atoms
         checks = tuple(check for check in body.checks if check.is_written)
-        return Printer(self._run.program.prefixes).body(replace(body, atoms=atoms, checks=checks))
+        return Printer(self._run.program.prefixes, columns=self._run.lowered.columns).body(
+            replace(body, atoms=atoms, checks=checks)
+        )
 
     def _require_consistent(self) -> None:
-        if violations := self.violations():
+        if self._run.request.on_violation == "stop" and (violations := self.violations()):
             raise InconsistentError(list(violations.values()))
 
     def answers(self) -> Answers:
@@ -131,15 +146,22 @@ class Outcome:
                         table, rows=self._lasting(part.rows), size=part.rows.size, ranked=bool(query.window)
                     )
                 )
+            table = replace(table, nullable=self._run.request.keep_unknown)
             if query.columns:
                 table = self._typed(table, tuple(flow.type_of(term, query.body) for term in terms))
                 table = table.with_computed_types([flow.computed_kind(term, query.body) for term in terms])
             complete, reason, missing, _ = self._verdicts.on_goals[goal.name]
             size = self._chase.size(goal)
+            if self._chase.violated or self._run.set_aside:
+                reason += "; but the data is inconsistent" + ", and some rows are set aside" * bool(
+                    self._run.set_aside
+                )
             answers[query.name] = Answer(
                 query.name, complete, reason, size, replace(table, query=query), missing
             )
-        return Answers(answers, lambda: report_of(self._run))
+        found = Answers(answers, lambda: report_of(self._run))
+        found.set_aside = self._run.set_aside or ()
+        return found
 
     def _typed(self, table: ResultTable, types: tuple[str | None, ...]) -> ResultTable:
         """A merge can bring a value of any type into a column, so then the values themselves decide."""
@@ -168,7 +190,13 @@ class Outcome:
             for predicate, arity in self._run.program.arities.items()
             if predicate not in self._run.program.shown
         ]
-        tables = self._tables(wanted, spelled=True)
+        if self._run.request.births:
+            tables = [
+                replace(table, rows=self._lasting(table.rows))
+                for table in plain_tables(self._run, self._chase)
+            ]
+        else:
+            tables = self._tables(wanted, spelled=True)
         return Model(
             {table.name: table for table in tables},
             lambda: report_of(self._run),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any
 
 from spark_chase.analysis.classes import CLASSES, Classification
@@ -62,9 +63,14 @@ def report_of(run: Run | None) -> dict[str, Any]:
     }
     doubt = run.verdicts.doubt
     report["violations"] = violations
-    report["consistent"] = False if any(violations.values()) else None if doubt else True
+    report["consistent"] = False if any(violations.values()) or run.set_aside else None if doubt else True
+    if (policy := run.request.on_violation) != "stop":
+        report |= {
+            "on_violation": policy,
+            "set_aside": dict(Counter(row.predicate for row in run.set_aside or ())),
+        }
     report["queries"] = {}
-    for goal in goals if report["consistent"] is not False else ():
+    for goal in goals if report["consistent"] is not False or policy != "stop" else ():
         if isinstance(goal.statement, Query):
             verdict = run.verdicts.on_goals[goal.name]
             report["queries"][goal.statement.name] = {

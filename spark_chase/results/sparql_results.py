@@ -8,8 +8,9 @@ import re
 import uuid
 from collections.abc import Iterator
 
+from spark_chase.language.expressions import KEPT_NULL
 from spark_chase.language.rdf.iri_syntax import is_iri
-from spark_chase.language.rdf.terms import BLANK_NODE, IRI, NO_TERM, datatype_for, is_marked, term_in
+from spark_chase.language.rdf.terms import BLANK_NODE, IRI, NO_TERM, UNBOUND, datatype_for, is_marked, term_in
 from spark_chase.language.rdf.vocabulary import BLANK
 from spark_chase.relational.rows import Rows
 from spark_chase.relational.sql import columns
@@ -38,7 +39,7 @@ def triple_lines(answer: Answer) -> Iterator[str]:
 
 
 def _binding(value: str) -> dict[str, str] | None:
-    kind, text = term_in(value)
+    kind, text = term_in(UNBOUND if value == KEPT_NULL else value)
     if kind == BLANK_NODE:
         label = text.removeprefix(BLANK)
         plain = re.fullmatch("[A-Za-z0-9][A-Za-z0-9_-]*", label)

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spark_chase.errors import SparkChaseError
-from spark_chase.language.expressions import NUMBER
+from spark_chase.language.expressions import KEPT_NULL, NUMBER
 from spark_chase.language.syntax import Query
 from spark_chase.loading.cells import written_sql
 from spark_chase.relational.backend import Backend
 from spark_chase.relational.expressions.rdf.terms import shown_sql
 from spark_chase.relational.rows import Rows
-from spark_chase.relational.sql import columns, decode_sql, matches_sql
+from spark_chase.relational.sql import columns, decode_sql, matches_sql, text_sql
 from spark_chase.sources.columns import Column
 from spark_chase.values.types import decimal_digits, value_of
 
@@ -26,6 +26,7 @@ _ARROW |= {
     "double": "double",
     "binary": "binary",
 }
+_NULL = text_sql(KEPT_NULL)
 _DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _FORMS = {
     NUMBER: r"\A-?(0|[1-9][0-9]*)(\.[0-9]+)?\z",
@@ -54,6 +55,8 @@ class ResultTable:
     terms: Rows | None = None
     """The same rows with the kinds of their RDF literals, if they can have any."""
     query: Query | None = None
+    nullable: bool = False
+    """Whether a value may be `KEPT_NULL`."""
 
     def as_texts(self, texts: dict[Rows, Rows]) -> ResultTable:
         """`texts` has the rows that other tables have made, since tables with the same rows are written together."""
@@ -79,6 +82,8 @@ class ResultTable:
 
     def typed(self, rows: Rows | None = None) -> Rows:
         texts = self.texts(rows)
+        if self.nullable:
+            texts = texts.select([f"nullif({name}, {_NULL})" for name in columns(texts.width)])
         typed = [self.backend.reader.typed_sql(c, kind) for c, kind in zip(columns(texts.width), self.types)]
         return texts.select(typed) if any(self.types) else texts
 
@@ -89,7 +94,7 @@ class ResultTable:
             reader.text_sql(reader.typed_sql(f"c{i}", kind), Column("", kind))
             for i, kind in enumerate(self.types)
         ]
-        tests = [f"min(if({text} = c{i}, 'yes', 'no'))" for i, text in enumerate(back)]
+        tests = [f"min(if({text} = c{i} or c{i} = {_NULL}, 'yes', 'no'))" for i, text in enumerate(back)]
         found = self.backend.engine.collect(self.texts().grouped(0, tests))
         fits = found[0][1] if found else ["yes"] * len(tests)
         return replace(
@@ -106,9 +111,13 @@ class ResultTable:
             cases = [
                 f"when {matches_sql(f'c{i}', pattern)} then '{kind}'" for kind, pattern in _FORMS.items()
             ]
-            form = f"case {' '.join(cases)} else 'text' end"
+            form = f"case when c{i} = {_NULL} then null {' '.join(cases)} else 'text' end"
             point = f"instr(c{i} || '.', '.')"
-            tests += [f"min({form})", f"max({form})", f"cast(max({point} - 1) as string)"]
+            tests += [
+                f"coalesce(min({form}), 'text')",
+                f"coalesce(max({form}), 'text')",
+                f"cast(max({point} - 1) as string)",
+            ]
             tests.append(f"cast(max(greatest(0, length(c{i}) - {point})) as string)")
         found = self.backend.engine.collect(self.texts().grouped(0, tests))
         types = list(self.types)
@@ -129,9 +138,17 @@ class ResultTable:
             return [row[1:] for _, row in self.backend.engine.collect(rows, count)]
         return [row for _, row in self.backend.engine.collect(self.texts(), count)] if self.size else []
 
+    def shown(self, count: int) -> list[tuple[str, ...]]:
+        return [tuple("NULL" if text == KEPT_NULL else text for text in row) for row in self.head(count)]
+
     def values(self) -> list[tuple[Any, ...]]:
         rows = self.head(None)
-        return [tuple(map(value_of, row, self.types)) for row in rows] if any(self.types) else list(rows)
+        if not (self.nullable or any(self.types)):
+            return list(rows)
+        return [
+            tuple(None if text == KEPT_NULL else value_of(text, kind) for text, kind in zip(row, self.types))
+            for row in rows
+        ]
 
     def frame(self) -> Any:
         return self.backend.writer.frame(self.typed(), self.columns)

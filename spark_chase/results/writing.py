@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from spark_chase.files.locations import Location
 from spark_chase.files.scratch import part_name
+from spark_chase.language.expressions import KEPT_NULL
 from spark_chase.language.names import file_names
 from spark_chase.relational.sql import columns, matches_sql, text_sql
 from spark_chase.results.tables import ResultTable
@@ -56,13 +57,14 @@ def write_tables(tables: Sequence[ResultTable], folder: Location, form: Form) ->
         files = {
             t.tag: (
                 folder / (names[t.name] + ".csv" * (not parts)),
-                [re.sub(r"\W", "_", c) for c in t.columns],
+                [*map(_header_cell, t.columns)],
             )
             for t in group
         }
         cells = rows.select([*map(first.text_sql, range(width))])
-        cells = cells.select([_cell_sql(text, form.guard) for text in columns(width)])
-        if not (collected or parts or form.guard or first.mark) and writer.writes_fast:
+        kept = f"if({{0}} = {text_sql(KEPT_NULL)}, '', {{1}})" if first.nullable else "{1}"
+        cells = cells.select([kept.format(text, _cell_sql(text, form.guard)) for text in columns(width)])
+        if not (collected or parts or form.guard or first.mark or first.nullable) and writer.writes_fast:
             writer.lines(rows.padded(width), files, None)
             files = {t.tag: files[t.tag] for t in group if not _is_plain(files[t.tag][0], t)}
         if not (collected and rows.few):
@@ -78,6 +80,11 @@ def write_tables(tables: Sequence[ResultTable], folder: Location, form: Form) ->
                 stream.write(
                     "".join(f"{line}\n" for line in [",".join(header), *sorted(lines.get(tag, []))]).encode()
                 )
+
+
+def _header_cell(name: str) -> str:
+    """An engine writes the header as it is, and a formula must not start it."""
+    return name if re.fullmatch(r"\w(?:[\w ./()%-]*[\w.)%])?", name) else re.sub(r"\W", "_", name)
 
 
 def _is_plain(file: Location, table: ResultTable) -> bool:

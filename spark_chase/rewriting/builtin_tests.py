@@ -13,13 +13,17 @@ from spark_chase.language.syntax import Body, Origin, Program
 from spark_chase.language.terms import Atom, Constant
 
 _NAMES = [name for name in (*FUNCTIONS, *SYNONYMS) if FUNCTIONS[SYNONYMS.get(name, name)].result == BOOLEAN]
-_NAMES = [name for name in _NAMES if name not in ON_TERMS]
+_NAMES = [name for name in _NAMES if name not in ON_TERMS and " " not in name]
 
 
 def possible_tests(program: Program) -> dict[str, str]:
     """The predicates that are tests unless a table feeds them, each with its function."""
     named = {base + name: name for name in _NAMES for base in ("", program.base or "")}
-    found = {predicate: name for predicate, name in named.items() if program.arities.get(predicate) == 2}
+    found = {
+        predicate: name
+        for predicate, name in named.items()
+        if program.arities.get(predicate) == len(FUNCTIONS[SYNONYMS.get(name, name)].arguments)
+    }
     if found:
         defined = [a for fact in program.facts for a in fact.atoms] + [
             a for rule in program.rules for a in rule.head
@@ -69,7 +73,7 @@ def with_tests(program: Program, stored: Set[str]) -> Program:
             made, _ = body_of(literals)
         except ProgramError:  # It binds a variable, so it is an atom.
             return body
-        return replace(made, comparisons=body.comparisons)
+        return replace(made, comparisons=body.comparisons, known=body.known)
 
     return replace(
         program,

@@ -14,7 +14,7 @@ from typing import Any
 import networkx as nx
 
 from spark_chase.errors import ProgramError
-from spark_chase.language.expressions import ANY, TEXT, Call
+from spark_chase.language.expressions import ANY, FROM_NULL, TEXT, Call
 from spark_chase.language.names import Auxiliary, ValueTable
 from spark_chase.language.syntax import Body, Constraint, Fact, Origin, Program, Query, Rule, Statement
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable, anonymous, variables_in
@@ -72,7 +72,7 @@ class _Aliases:
     def with_computed_names(self, rule: Rule) -> list[Rule]:
         """A text that a rule computes may be a name, and then its fact is one of that name's individual."""
         calls = (b for b in rule.body.bindings if isinstance(b.value, Call) and b.value.kind in (TEXT, ANY))
-        names = [binding.variable for binding in calls if binding.variable in rule.frontier]
+        names = [b.variable for b in calls if b.variable in rule.frontier and b.value.function != FROM_NULL]
         if not names or any(
             a.predicate in self.spelled or isinstance(a.predicate, ValueTable) for a in rule.head
         ):

@@ -13,6 +13,7 @@ from spark_chase.rewriting.aggregates.names import stored_name
 from spark_chase.rewriting.aggregates.recursions import with_drafts
 from spark_chase.rewriting.builtin_tests import with_tests
 from spark_chase.rewriting.rdf_terms import with_terms
+from spark_chase.rewriting.unknown_values import after_merging, with_unknown_kept
 
 _NOTHING = Holders()
 
@@ -28,10 +29,15 @@ class Lowered(NamedTuple):
 
 
 def lowered(
-    program: Program, stored: Set[str] = frozenset(), revise_all: bool = False, holders: Holders = _NOTHING
+    program: Program,
+    stored: Set[str] = frozenset(),
+    revise_all: bool = False,
+    holders: Holders = _NOTHING,
+    keep_unknown: bool = False,
 ) -> Lowered:
     """`stored` names the predicates that have tables. With `revise_all`, no recursion keeps superseded values."""
     program, terms = with_tests(program, stored), None
+    program = after_merging(with_unknown_kept(program) if keep_unknown else program)
     if program.ontology or holders.literals:
         terms = TermFlow(program, holders._replace(cells=holders.cells.union(stored)))
         program = with_terms(program, terms)

@@ -1,4 +1,4 @@
-"""Takes the arguments that nothing uses out of the predicates of very wide tables, so that they are never read."""
+"""Takes unused arguments out of very wide tables and of those with named columns, so that they are never read."""
 
 from __future__ import annotations
 
@@ -22,16 +22,36 @@ class Narrowed(NamedTuple):
 
 
 def narrowed(program: Program, stored: Set[str]) -> tuple[Program, Mapping[str, Narrowed]]:
-    """`stored` names the predicates that have tables. A violation shows all arguments, so a constraint keeps them."""
-    wide = {predicate for predicate in stored if program.arities.get(predicate, 0) > WIDE}
+    """`stored` names the predicates that have tables. A violation shows all arguments, so a constraint keeps them
+    unless their columns have names."""
+    wide = {
+        predicate
+        for predicate in stored
+        if program.arities.get(predicate, 0) > WIDE or predicate in program.columns
+    }
     if not wide or program.plan_comment:
         return program, {}
     wide -= {atom.predicate for rule in program.rules for atom in rule.head}
-    wide -= {predicate for constraint in program.constraints for predicate in constraint.body.predicates}
+    wide -= {
+        predicate for constraint in program.constraints for predicate in constraint.body.predicates
+    } - program.columns.keys()
     used, arities = used_positions(program), program.arities
+    used.update(
+        at
+        for c in program.constraints
+        for v, own in c.body.positions.items()
+        if not v.anonymous
+        for at in own
+    )
+
+    def kept(predicate: str) -> tuple[int, ...]:
+        leading = 0 if predicate in program.columns else LEADING
+        return tuple(i for i in range(arities[predicate]) if i < leading or (predicate, i) in used) or (0,)
+
     found = {
-        p: Narrowed(arities[p], tuple(i for i in range(arities[p]) if i < LEADING or (p, i) in used))
+        p: Narrowed(arities[p], kept(p))
         for p in wide
+        if len(kept(p)) < arities[p] or p not in program.columns
     }
 
     def cut(atoms: tuple[Atom, ...]) -> tuple[Atom, ...]:
@@ -50,5 +70,6 @@ def narrowed(program: Program, stored: Set[str]) -> tuple[Program, Mapping[str, 
         facts=tuple(replace(fact, atoms=cut(fact.atoms)) for fact in program.facts),
         rules=tuple(map(statement, program.rules)),
         queries=tuple(map(statement, program.queries)),
+        constraints=tuple(map(statement, program.constraints)),
         arities={**arities, **{predicate: len(own.kept) for predicate, own in found.items()}},
     ), found

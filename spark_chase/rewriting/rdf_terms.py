@@ -16,6 +16,8 @@ from spark_chase.analysis.term_flow import Sort, TermFlow
 from spark_chase.language.expressions import (
     AS_CELL,
     AS_TEXT,
+    COALESCE,
+    ON_NULLS,
     ON_TERMS,
     Aggregate,
     Binding,
@@ -60,6 +62,8 @@ def _holds(test: Call) -> Check:
 def _told(expression: Expression, sorts: Mapping[Variable, Sort], in_sparql: bool = False) -> Expression:
     """A function of SPARQL is told which operands may be cells, and any other gets the texts of terms."""
     if isinstance(expression, Call):
+        if expression.function in ON_NULLS and expression.function != COALESCE:
+            return expression
         arguments = (_told(own, sorts, expression.function in ON_TERMS) for own in expression.arguments)
         return replace(expression, arguments=tuple(arguments))
     if isinstance(expression, Constant):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from spark_chase.errors import DataError, Place
+from spark_chase.language.columns import Columns, fitting, nearest
 from spark_chase.language.names import shown_name, suggestion
 
 _Item = TypeVar("_Item")
@@ -33,6 +34,14 @@ class Target:
     """Whether the run shows all arguments, used or not, as a model does."""
     kept: tuple[int, ...] | None = None
     """Set if only these arguments are read. `uses` then counts among them."""
+    columns: Columns | None = None
+    whole: bool = False
+    """Whether it takes all the columns that there are. The arity is then only a guess."""
+
+    @property
+    def is_by_name(self) -> bool:
+        """Whether only a header can tell its columns."""
+        return self.columns is not None and self.columns.types is None
 
     @property
     def width(self) -> int:
@@ -95,6 +104,10 @@ def choose_columns(
     named: bool = True,
 ) -> tuple[int, ...]:
     """The index of each argument's column. Without `named`, `names` is only a first row."""
+    if target.whole:
+        return tuple(range(len(names)))
+    if target.columns and (found := _by_name(names, wanted, target, source, named)):
+        return found
     count = len(names if wanted is None else wanted)
     if count != target.arity:
         choices = ", ".join(name or '""' for name in names[:20]) if named else "them, by number,"
@@ -111,6 +124,35 @@ def choose_columns(
     return tuple(_index(column, names, source, named) for column in target.among_kept(wanted))
 
 
+def _by_name(
+    names: Sequence[str], wanted: Sequence[str | int] | None, target: Target, source: object, named: bool
+) -> tuple[int, ...] | None:
+    """Declared columns that the table does not have by those names are taken in their order."""
+    assert target.columns
+    own, declared = target.columns, target.columns.types is not None
+    if declared and (wanted is not None or not named):
+        return None
+    if not named:
+        hint = f"name them with @columns {shown_name(target.predicate)}(...)."
+        raise DataError(
+            f"{source} has no header to find the column {own.names[0]} in", place=own.places[0], hint=hint
+        )
+    offered = (
+        range(len(names)) if wanted is None else [_index(column, names, source, named) for column in wanted]
+    )
+    fits = [[offered[i] for i in fitting(name, [names[index] for index in offered])] for name in own.names]
+    in_place = all(found in ([], [index]) for index, found in enumerate(fits))
+    if declared and len(names) == len(own.names) and in_place:
+        return None
+    for name, place, found in zip(own.names, own.places, fits):
+        if len(found) != 1:
+            problem = f"{len(found)} columns that fit" if found else "no column"
+            raise DataError(
+                f"{source} has {problem} {name}", place=place, hint=nearest(name, [names[i] for i in offered])
+            )
+    return target.among_kept([found[0] for found in fits])
+
+
 def _index(column: str | int, names: Sequence[str], source: object, named: bool) -> int:
     if isinstance(column, int):
         if not 1 <= column <= len(names):
@@ -123,7 +165,11 @@ def _index(column: str | int, names: Sequence[str], source: object, named: bool)
             f"{source} has no header to find the column {column} in", hint="choose columns by number"
         )
     found = [i for i, name in enumerate(names) if name == column]
-    found = found or [i for i, name in enumerate(names) if comparable(name) == comparable(column)]
+    found = (
+        found
+        or [i for i, name in enumerate(names) if comparable(name) == comparable(column)]
+        or fitting(column, names)
+    )
     if len(found) != 1:
         raise DataError(
             f"{source} has {len(found) or 'no'} column{'s' * bool(found)} named {column}",

@@ -74,6 +74,10 @@ def folder_sources(
             found.setdefault(predicate, []).append(child)
         elif not child.name.startswith("_"):
             unused.append((child, stem))
+    loose = names.loosely(dict.fromkeys(stem for _, stem in unused), found.keys())
+    for child, stem in (pair for pair in unused if pair[1] in loose):
+        found.setdefault(loose[stem], []).append(child)
+    unused = [pair for pair in unused if pair[1] not in loose]
     for child, stem in unused[:5]:
         near = suggestion(stem, program.arities.keys() - found.keys())
         warn(
@@ -94,6 +98,8 @@ def _advice(name: str, extension: str) -> str:
         return "it is still being copied"
     if extension in ("xls", "ods", "numbers"):
         return "save it as CSV or .xlsx"
+    if extension in ("db", "sqlite", "sqlite3", "duckdb"):
+        return "give a database by its own path, with --data or --table"
     return "if it is a table, name it .csv, .tsv, .parquet or .jsonl, or pass it with --table"
 
 

@@ -87,7 +87,7 @@ def pick_columns(
         chosen = choose_columns(stated, source.columns, target, name)
         return Picks(own, keys, [[*own, *keys].index(stated[index]) for index in chosen])
     keys = [key for key in keys if not named or key.lower() not in map(str.lower, own)]
-    if keys and source.columns is None:
+    if keys and source.columns is None and not target.is_by_name:
         if len(own) == target.arity:
             keys = []
         elif len(own) + len(keys) == target.arity:
@@ -104,14 +104,19 @@ def pick_delimited(
 ) -> list[tuple[DataFile, Layout, _Slots]]:
     """Headers that differ only in order are matched by name, and take the order of the first."""
     files = [file for file, _ in layouts]
-    by_name = source.columns is not None and all(isinstance(column, str) for column in source.columns)
+    by_name = all(isinstance(c, str) for c in source.columns) if source.columns else target.is_by_name
     known: dict[tuple[str, ...], Picks] = {}
     picked = []
     for file, layout in layouts:
         first, named = layouts[0][1], layout.header is not None
         same = sorted(map(comparable, layout.names)) == sorted(map(comparable, first.names))
         matched = named and first.header is not None and same and len(set(first.names)) == len(first.names)
-        if named and first.header and layout.names != first.names and not (matched or source.columns):
+        if (
+            named
+            and first.header
+            and layout.names != first.names
+            and not (matched or source.columns or by_name)
+        ):
             raise DataError(
                 f"{layout.name} and {first.name} have different headers",
                 hint="pass --no-header if they have none, or name the columns with --set or in a job file",

@@ -8,6 +8,7 @@ from typing import Any
 
 from spark_chase.errors import DataError
 from spark_chase.files.locations import is_remote, locate
+from spark_chase.sources.database import Database, Relation
 
 FORMATS = {
     "csv": "csv",
@@ -22,6 +23,8 @@ FORMATS = {
     "xlsm": "xlsx",
 }
 _CATALOG = "table:"
+AS_STORED = "as stored"
+"""Among the types of a source, for a column that keeps its own."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +35,10 @@ class Source:
     format: str | None = None
     table: str | None = None
     frame: Any = None
+    database: Database | None = None
+    relation: Relation | None = None
+    copied: str | None = None
+    """The name of the source that a session has made this copy of."""
     options: Mapping[str, str] = field(default_factory=dict)
     columns: tuple[str | int, ...] | None = None
     """The columns to use, by name or by number from 1."""
@@ -57,6 +64,10 @@ class Source:
     """The keys that the job file gives for this very table."""
 
     def __str__(self) -> str:
+        if self.copied:
+            return self.copied
+        if self.database:
+            return f"the table {self.relation} of {self.database}"
         if self.path:
             return str(locate(self.path))
         if self.table:

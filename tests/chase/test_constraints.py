@@ -58,10 +58,12 @@ def test_a_key_on_one_large_group_is_no_self_join(engine, tmp_path):
 
 
 def test_merging_on_an_infinite_chase_is_not_called_complete(engine):
-    text = "e(a, b). e(Y, Z) :- e(X, Y). Y = Z :- e(X, Y), e(X, Z). ?(X) :- e(X, Y)."
+    text = (
+        "e(a, b). e(Y, Z) :- e(X, Y). Y = Z :- e(X, Y), e(X, Z). ?(X) :- e(X, Y). ?(X) :- e(X, Y), e(Y, Y)."
+    )
     answers = answer(engine, parse(text))
-    assert rows_of(answers)["q1"] == {("a",), ("b",)}
-    assert not answers["q1"].complete and "EGDs merge values" in answers["q1"].reason
+    assert rows_of(answers) == {"q1": {("a",), ("b",)}, "q2": set()}
+    assert not answers["q2"].complete and "EGDs merge values" in answers["q2"].reason
 
 
 def test_a_merge_that_changes_its_own_negation_is_refused(engine):

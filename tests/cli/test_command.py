@@ -16,7 +16,7 @@ from spark_chase.results.output import Output
 from tests.support.runs import ROOT, ask
 
 HOSPITAL = [ROOT / "examples/hospital/hospital.dlgp", "--data", ROOT / "examples/hospital/data"]
-OUTSIDE = "e(a, b). e(Y, Z) :- e(X, Y). t(X) :- e(X, Y), e(Y, Z). ?(X) :- t(X)."
+OUTSIDE = "e(a, b). e(Y, Z) :- e(X, Y). t(X) :- e(X, Y), e(Y, Y). ?(X) :- t(X)."
 CLASH = "w(a, 1). w(a, 2). [key] X = Y :- w(K, X), w(K, Y). [never] ! :- w(K, 2). ?(K) :- w(K, X)."
 
 

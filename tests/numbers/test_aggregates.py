@@ -117,7 +117,7 @@ def test_on_top_of_an_infinite_chase_only_certain_answers_count(engine):
 
 def test_an_aggregate_over_what_may_be_incomplete_is_refused():
     text = (
-        "e(a, b). e(Y, Z) :- e(X, Y). t(X) :- e(X, Y), e(Y, Z). p(a, #count(X)) :- t(X). ?(X, V) :- p(X, V)."
+        "e(a, b). e(Y, Z) :- e(X, Y). t(X) :- e(X, Y), e(Y, Y). p(a, #count(X)) :- t(X). ?(X, V) :- p(X, V)."
     )
     with pytest.raises(spark_chase.ProgramError, match="not known to be complete"):
         ask(spark_chase.Embedded(), text)

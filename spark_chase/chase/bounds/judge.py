@@ -13,6 +13,7 @@ from spark_chase.chase.bounds.cases import Cases, Trial, has_fired
 from spark_chase.chase.chase import Chase
 from spark_chase.chase.verdicts import Verdict, Verdicts
 from spark_chase.errors import SparkChaseError
+from spark_chase.language.expressions import COALESCE, IS_UNKNOWN
 from spark_chase.language.ontology import MISSING_IMPORT, Choice, Omission
 from spark_chase.language.syntax import Constraint, Query
 from spark_chase.planning.goals import Goal
@@ -39,8 +40,14 @@ class Judge:
     def settle(self, trial_of: Callable[[Sequence[Choice]], Trial], seconds: float) -> None:
         """`seconds` is what the chase took. Refuses a run in which a negation stays undecided."""
         chase = self._chase
-        hopeless = chase.plan.request.model and chase.state.doubt
-        if self._is_open() and not hopeless and not any(map(chase.size, self._constraints.values())):
+        hopeless = bool(chase.plan.request.model and chase.state.doubt)
+        # The fixed values of a bound would pass for unknown ones.
+        hopeless = hopeless or any(
+            call.function in (IS_UNKNOWN, COALESCE)
+            for s in chase.plan.source.statements_with_bodies()
+            for call in s.body.calls
+        )
+        if self._is_open() and not hopeless and not chase.violated:
             with self._with_little_effort(seconds):
                 self._bound(
                     Cases(chase.instance.engine, trial_of(self._blame.choices), self._blame, self._violated)
@@ -59,7 +66,7 @@ class Judge:
             SPARE_FACTS + EFFORT * (instance.counts.total() + instance.stored.total),
         )
         engine.limits = replace(limits, facts=min(limits.facts, room))
-        engine.held = [*held, *instance.parts, *instance.stored.parts, *self._chase.finished.values()]
+        engine.held = [*held, *self._chase.parts]
         try:
             with engine.deadline.within(SPARE_SECONDS + EFFORT * seconds):
                 try:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from spark_chase.chase.matching import undefined
 from spark_chase.errors import Place
 from spark_chase.language.dlgp.printer import Printer
-from spark_chase.language.expressions import Call, Check, Expression, leaves
+from spark_chase.language.expressions import FROM_NULL, Call, Check, Expression, leaves
 from spark_chase.language.syntax import OTHER_VALUE, SAME_VALUE, Body
 from spark_chase.language.terms import Term, variables_in
 from spark_chase.planning.clauses import Clause
@@ -119,8 +119,10 @@ class Computation:
         for number, part in enumerate(self.parts):
             if isinstance(part, Call):
                 variable = body.bindings[number].variable
-                formulas.computed[variable] = formulas.value(part)
-                result = held[variable] = formulas.stored(formulas.computed[variable])
+                value = formulas.computed[variable] = formulas.value(part)
+                result = held[variable] = (
+                    formulas.text(value) if part.function == FROM_NULL else formulas.stored(value)
+                )
             else:
                 result = formulas.holds(part)
                 fails.append(f"not {result}")

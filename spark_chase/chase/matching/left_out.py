@@ -21,7 +21,10 @@ _OUTPUT = "left out"
 def rigid_variables(clause: Clause) -> tuple[Variable, ...]:
     """The variables of its atoms that only match constants."""
     computed = {binding.variable for binding in clause.body.bindings}
-    return tuple(v for v in variables_in([*clause.constants, *clause.body.tested]) if v not in computed)
+    spared = computed.union(clause.body.on_nulls).difference(clause.constants if clause.body.on_nulls else ())
+    return tuple(
+        v for v in variables_in([*clause.constants, *clause.body.tested]) if v not in spared | computed
+    )
 
 
 def left_out_rows(instance: Instance, clause: Clause, suspects: Sequence[Variable], tag: int) -> Rows | None:

@@ -90,7 +90,11 @@ class PlanCodec:
         if isinstance(value, Mapping):
             return {"dict": [[self._dump(key), self._dump(item)] for key, item in value.items()]}
         if is_dataclass(value):
-            own = ((field, getattr(value, field.name)) for field in fields(value))
+            own = (
+                (field, getattr(value, field.name))
+                for field in fields(value)
+                if not (isinstance(value, Body) and field.name == "written")
+            )
             return {"type": type(value).__name__} | {
                 f.name: self._dump(item) for f, item in own if item != f.default
             }

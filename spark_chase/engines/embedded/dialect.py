@@ -42,8 +42,29 @@ def _quotient_sql(dividend: str, whole: int, divisor: str, places: int) -> str:
     return f"({digits})::decimal(38, 0) * 0.000000000000001"
 
 
+def _distance_sql(a: str, b: str) -> str:
+    """DuckDB counts bytes. So each character gets one of ASCII, and with too many the table is filled in SQL."""
+    used = f"array_to_string(list_distinct(string_split({a} || {b}, '')), '')"
+    plain = text_sql("".join(map(chr, range(1, 128))))
+    cheapest = (
+        f"lambda k: least(r[k + 1] + 1, if(k = 0, r[1] + 1, r[k] + (unicode({b}[k]) != x[1])::int)) - k"
+    )
+    step = f"list_transform(range(length({b}) + 1), lambda j: j + list_min(list_transform(range(j + 1), {cheapest})))"
+    rows = (
+        f"[range(length({b}) + 1)] || list_transform(string_split({a}, ''), lambda y: [unicode(y)::bigint])"
+    )
+    return (
+        f"case when strlen({a} || {b}) = length({a} || {b}) then levenshtein({a}, {b}) "
+        f"when {a} = '' or {b} = '' then length({a} || {b}) "
+        f"when length({used}) < 128 then levenshtein(translate({a}, {used}, {plain}), translate({b}, {used}, {plain})) "
+        f"when {a} || {b} is not null then list_reduce({rows}, lambda r, x: {step})[-1] end"
+    )
+
+
 def _float_sql(value: str, kind: str) -> str:
     return to_text_sql(value, Column("", kind)) or ""
 
 
-DIALECT = Dialect(_search_sql, listed, _replaced_sql, _mapped_sql, _quotient_sql, _float_sql, sha2_sql)
+DIALECT = Dialect(
+    _search_sql, listed, _replaced_sql, _mapped_sql, _quotient_sql, _float_sql, sha2_sql, _distance_sql
+)

@@ -41,4 +41,13 @@ def _sha2_sql(text: str, bits: int) -> str:
     return f"sha2({text}, {bits})"
 
 
-DIALECT = Dialect(search_sql, class_of, _replaced_sql, _mapped_sql, _quotient_sql, _float_sql, _sha2_sql)
+DIALECT = Dialect(
+    search_sql,
+    class_of,
+    _replaced_sql,
+    _mapped_sql,
+    _quotient_sql,
+    _float_sql,
+    _sha2_sql,
+    "levenshtein({}, {})".format,
+)

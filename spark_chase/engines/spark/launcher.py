@@ -14,6 +14,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -99,6 +100,8 @@ def start(settings: Mapping[str, str], verbose: bool, input_bytes: int | None, c
     settings = dict(settings)
     remote = "SPARK_REMOTE" in os.environ or "spark.remote" in settings
     if not (is_submitted() or remote):
+        if not find_spec("pyspark"):
+            raise SparkChaseError("Spark needs the package pyspark: pip install pyspark")
         check_java()
         settings = _own_jvm({"spark.app.name": "spark-chase", **settings}, input_bytes)
     from pyspark.sql import SparkSession

@@ -25,6 +25,7 @@ from spark_chase.language.expressions import (
     kind_of,
 )
 from spark_chase.language.names import suggestion
+from spark_chase.language.parameters import UNSET
 from spark_chase.language.patterns import parse_pattern
 from spark_chase.language.terms import Constant, Term
 
@@ -106,7 +107,11 @@ def _check_kind(function: str, wanted: str, argument: Expression, place: Place) 
             else "check the arguments' order"
         )
         raise ProgramError(f"{function} needs a {wanted}, not a {kind_of(argument)}", place=place, hint=hint)
-    if wanted in FORMS and isinstance(argument, Constant) and not re.fullmatch(FORMS[wanted], argument.text):
+    if (
+        wanted in FORMS
+        and isinstance(argument, Constant)
+        and not re.fullmatch(f"{FORMS[wanted]}|{UNSET[0]}.*", argument.text)
+    ):
         hint = 'write a date as "2024-02-29"' if wanted == DATE else "a variable starts with a capital letter"
         warn(f"{place}: {function} needs a {wanted}, so nothing follows from {argument.text[:40]}; {hint}")
 
@@ -116,7 +121,7 @@ def _check_pattern(pattern: Expression, place: Place) -> None:
     if not isinstance(pattern, Constant):
         raise ProgramError("the pattern of regexp_like must be a constant", place=place, hint=hint)
     try:
-        parse_pattern(pattern.text)
+        parse_pattern(pattern.text.removeprefix(UNSET))
     except ValueError as error:
         raise ProgramError(f"the pattern cannot be used: {error}", place=place, hint=hint) from None
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from spark_chase.language.builder import unique_names
+from spark_chase.language.columns import Columns
 from spark_chase.language.expressions import OPERATORS, Aggregate, Call, Check, Expression, unwrapped
 from spark_chase.language.names import is_helper
+from spark_chase.language.parameters import UNSET
 from spark_chase.language.rdf.terms import datatype_for, is_marked, shown_text, term_in
 from spark_chase.language.syntax import (
     OTHER_VALUE,
@@ -32,9 +34,15 @@ _WRITTEN = {SAME_VALUE: "=", OTHER_VALUE: "!="}
 
 
 class Printer:
-    def __init__(self, prefixes: Mapping[str, str] | None = None, kinds: bool = False) -> None:
+    def __init__(
+        self,
+        prefixes: Mapping[str, str] | None = None,
+        kinds: bool = False,
+        columns: Mapping[str, Columns] | None = None,
+    ) -> None:
         """With `kinds`, an RDF literal is written with its datatype or tag. Otherwise it is its text."""
         self._kinds = kinds
+        self._columns = columns or {}
         self._prefixes = dict(prefixes or {})
 
     def _prefixed(self, name: str) -> str | None:
@@ -50,6 +58,8 @@ class Printer:
         return name if _NAME.fullmatch(name) else self._prefixed(name) or f"<{name}>"
 
     def constant(self, text: str) -> str:
+        if text.startswith(UNSET):
+            return f"${text.removeprefix(UNSET)}"
         if self._kinds and is_marked(text):
             kind, lexical = term_in(text)
             datatype = self._prefixed(iri := datatype_for(kind)) or f"<{iri}>"
@@ -80,7 +90,17 @@ class Printer:
         return ", ".join(self.expression(aggregates.get(term, term)) for term in terms)
 
     def atom(self, atom: Atom, aggregates: Mapping[Term, Aggregate] | None = None) -> str:
-        return f"{self.predicate(atom.predicate)}({self._terms(atom.terms, aggregates or {})})"
+        texts = [self.expression((aggregates or {}).get(term, term)) for term in atom.terms]
+        return self.predicate(atom.predicate) + self.arguments(atom.predicate, texts)
+
+    def arguments(self, predicate: str, texts: Sequence[str]) -> str:
+        """In braces if its columns have names, and then without those that hold anything."""
+        columns = self._columns.get(predicate)
+        if columns is None or len(columns.names) != len(texts):
+            return f"({', '.join(texts)})"
+        return _in_braces(
+            [pair for pair in zip(columns.names, texts) if pair[1] != "_"] or [(columns.names[0], "_")]
+        )
 
     def body(self, body: Body) -> str:
         tests: list[Comparison | Check] = [*body.comparisons]
@@ -108,7 +128,12 @@ class Printer:
         if isinstance(statement, Rule):
             head = ", ".join(self.atom(atom.substitute(names), aggregates) for atom in statement.head)
         elif isinstance(statement, Query):
-            head = f"?({self._terms(substituted(statement.terms, names), aggregates)})"
+            terms = substituted(statement.terms, names)
+            head = f"?({self._terms(terms, aggregates)})"
+            if statement.variables and not statement.form:
+                head = "?" + _in_braces(
+                    zip(statement.variables, (self._terms([term], aggregates) for term in terms))
+                )
         else:
             pairs = (map(self.term, substituted(pair, names)) for pair in statement.equalities)
             head = ", ".join(" = ".join(pair) for pair in pairs) or "!"
@@ -116,9 +141,20 @@ class Printer:
 
     def program(self, program: Program) -> str:
         lines = [f"@prefix {prefix}: <{iri}>" for prefix, iri in self._prefixes.items()]
+        for name, (names, _, types) in program.columns.items():
+            listed = (column_text(own) + f": {kind}" * bool(kind) for own, kind in zip(names, types or ()))
+            lines += [f"@columns {self.predicate(name)}({', '.join(listed)})."] * (types is not None)
         lines += [self.statement(fact) for fact in program.facts]
         lines += [self.statement(statement) for statement in program.statements_with_bodies()]
         return "\n".join(lines)
+
+
+def column_text(name: str) -> str:
+    return name if re.fullmatch(r"\w+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def _in_braces(fields: Iterable[tuple[str, str]]) -> str:
+    return f"{{{', '.join(f'{column_text(name)}: {text}' for name, text in fields)}}}"
 
 
 def _dlgp_names(atoms: Iterable[Atom]) -> dict[Variable, Term]:
@@ -132,4 +168,4 @@ def _dlgp_names(atoms: Iterable[Atom]) -> dict[Variable, Term]:
 
 
 def to_dlgp(program: Program) -> str:
-    return Printer(program.prefixes, kinds=True).program(program)
+    return Printer(program.prefixes, kinds=True, columns=program.columns).program(program)

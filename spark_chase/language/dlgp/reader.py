@@ -9,7 +9,7 @@ from spark_chase.errors import Place, ProgramError, warn
 from spark_chase.language.dlgp import calls
 from spark_chase.language.dlgp.translation import TRANSLATION_COMMENT, keeps_terms
 from spark_chase.language.expressions import ON_TERMS, Aggregate, Binding, Call, Check, Expression
-from spark_chase.language.grammars import Placed, Reader
+from spark_chase.language.grammars import LETTER, Placed, Reader
 from spark_chase.language.iris import resolved
 from spark_chase.language.literals import Literal
 from spark_chase.language.rdf.terms import kind_for, marked
@@ -31,11 +31,25 @@ _PIECE = re.compile(rf'({_NAME})\(((?:[^"<)]+|"[^"]*"|<[^>]*>)*)\)|:-')
 _TERMS = re.compile(_TERM)
 
 
+_DECLARED = re.compile(
+    rf"""\s*((?:\w|{LETTER})+|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*"""
+    r"(?::\s*(\w[\w ]*?(?:\s*\([0-9, ]*\))?))?\s*[,)]"
+)
+_WITHOUT_COMMENTS = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|%.*""")
+
+
+class _Fields(NamedTuple):
+    names: dict[str, Place]
+    arguments: list[Any]
+
+
 class _Applied(NamedTuple):
     """A name with arguments: an atom, or within an expression a function."""
 
     name: Token
     arguments: list[Any]
+    columns: dict[str, Place] | None = None
+    """Set if braces name them."""
 
 
 def _comment(start: str, text: str) -> str | None:
@@ -174,8 +188,57 @@ class DlgpReader(Reader):
         else:
             self.builder.prefixes[prefix] = self._name(token)
 
+    def _column(self, written: str, token: Token) -> str:
+        return self.unescape(written[1:-1], token) if written[0] in "\"'" else written
+
+    def columns(self, children: list[Token]) -> None:
+        name, listed = children[:2]
+        text, names, types = _WITHOUT_COMMENTS.sub(r"\1", listed[1:]), [], []
+        while text:
+            if not (found := _DECLARED.match(text)):
+                hint = 'write @columns person(id, "Full Name", born: date).'
+                raise ProgramError(
+                    f"syntax error: unexpected {text.strip()[:20]!r}", place=self.place(listed), hint=hint
+                )
+            names.append(self._column(found[1], listed))
+            types.append(found[2])
+            text = text[found.end() :]
+        self.builder.book.declare(self._name(name), names, types, self.place(name))
+
+    def fields(self, children: list[Any]) -> _Fields:
+        names: dict[str, Place] = {}
+        for token in children[::2]:
+            if (name := self._column(token[:-1].strip(), token)) in names:
+                raise ProgramError(f"the column {name} is named twice", place=self.place(token))
+            names[name] = self.place(token)
+        return _Fields(names, children[1::2])
+
+    def named(self, children: list[Any]) -> _Applied:
+        return _Applied(children[0], children[1].arguments, children[1].names)
+
+    def _by_name(self, predicate: str, named: dict[str, Place], terms: list[Term], place: Place) -> Atom:
+        """A column that is not named holds anything, so in a head its value is invented."""
+        builder, book = self.builder, self.builder.book
+        if not book.complete:
+            book.note(predicate, named)
+            return Atom(f"{predicate} {len(terms)}", tuple(terms))
+        given = {book.index(predicate, name, at): term for (name, at), term in zip(named.items(), terms)}
+        if len(given) < len(terms):
+            raise ProgramError(f"a column of {predicate} is named twice", place=place)
+        count = len(book.columns[predicate].names)
+        if not count:
+            raise ProgramError(
+                f"no column of {predicate} is named",
+                place=place,
+                hint="name one, or declare them with @columns",
+            )
+        every = tuple(given.get(index) or anonymous(next(self.numbers)) for index in range(count))
+        return Atom(builder.named_predicate(predicate), every)
+
     def term(self, children: list[Token]) -> Placed:
         (token,) = children
+        if token.type == "PARAMETER":
+            return self.builder.parameter(token[1:], self.place(token)), self.place(token)
         if token.type == "VARIABLE":
             variable = anonymous(next(self.numbers)) if token == "_" else Variable(str(token))
             return variable, self.place(token)
@@ -247,10 +310,13 @@ class DlgpReader(Reader):
 
     def _atom(self, applied: _Applied, place: Place, negated: bool = False) -> list[Literal]:
         terms, bindings = self._terms_of(applied.arguments)
-        return [
-            Literal(Atom(self._name(applied.name), tuple(term for term, _ in terms)), place, negated),
-            *bindings,
-        ]
+        name, own = self._name(applied.name), [term for term, _ in terms]
+        atom = (
+            Atom(name, tuple(own))
+            if applied.columns is None
+            else self._by_name(name, applied.columns, own, place)
+        )
+        return [Literal(atom, place, negated), *bindings]
 
     def negation(self, children: list[Any]) -> list[Literal]:
         return self._atom(children[1], self.place(children[0]), negated=True)
@@ -283,5 +349,6 @@ class DlgpReader(Reader):
 
     def query(self, children: list[Any]) -> None:
         label, mark, answer, body, dot = children
-        terms, bindings = self._terms_of(answer or [])
-        self.builder.query(terms, body or [], self._origin(label, self.place(mark), dot), bindings)
+        names, arguments = answer if isinstance(answer, _Fields) else ({}, answer or [])
+        terms, bindings = self._terms_of(arguments)
+        self.builder.query(terms, body or [], self._origin(label, self.place(mark), dot), bindings, [*names])

@@ -24,3 +24,5 @@ class Dialect(NamedTuple):
     """The shortest spelling of a `float` or a `double`, as Java writes it."""
     sha2_sql: Callable[[str, int], str]
     """The digest of a text, of so many bits."""
+    distance_sql: Callable[[str, str], str]
+    """Levenshtein's distance, in characters."""

@@ -7,9 +7,18 @@ from collections.abc import Mapping, Sequence
 from spark_chase.language.constants import TIME_PARTS
 from spark_chase.language.expressions import (
     AS_CELL,
+    AS_NULL,
     AS_TEXT,
+    COALESCE,
+    FROM_NULL,
+    IS_NULL,
+    IS_UNKNOWN,
+    KEPT_NULL,
     KEY,
+    LABEL,
+    LABEL_GAP,
     NUMBER,
+    ON_NULLS,
     ON_TERMS,
     TIME,
     VALUE,
@@ -17,6 +26,7 @@ from spark_chase.language.expressions import (
     Check,
     Expression,
     kind_of,
+    unwrapped,
 )
 from spark_chase.language.patterns import parse_pattern
 from spark_chase.language.terms import Constant, Term
@@ -33,9 +43,12 @@ from spark_chase.relational.sql import (
     digest_sql,
     encode_sql,
     is_null_sql,
+    is_unknown_sql,
     matches_sql,
     part_sql,
+    text_sql,
 )
+from spark_chase.values.encoding import UNKNOWN
 
 Value = Number | str
 """A number, or the column of a text."""
@@ -107,6 +120,8 @@ class Formulas:
 
     def _call(self, call: Call) -> Value:
         name, arguments = call.function, call.arguments
+        if name in ON_NULLS:
+            return self._on_nulls(call)
         if name in ON_TERMS:
             from spark_chase.relational.expressions.rdf.functions import (
                 TermFormulas,  # Most runs have no SPARQL.
@@ -156,6 +171,31 @@ class Formulas:
         if name in (AS_TEXT, AS_CELL):
             return self._add(shown_sql(texts[0])) if name == AS_TEXT else texts[0]
         return self._add(self._textual(call, texts))
+
+    def _held(self, expression: Expression) -> str:
+        """As a fact holds it, so also a null."""
+        plain = unwrapped(expression)
+        if isinstance(plain, Call) or plain in self.computed:
+            return self.stored(self.value(expression))
+        return self._inputs[plain]
+
+    def _on_nulls(self, call: Call) -> str:
+        held, kept = [*map(self._held, call.arguments)], text_sql(KEPT_NULL)
+        first, unknown = held[0], is_unknown_sql(held[0])
+        if call.function == COALESCE:
+            texts = [self.text(self.value(argument)) for argument in call.arguments]
+            whens = (f"when {is_unknown_sql(own)} is not true then {text}" for own, text in zip(held, texts))
+            return self._add(f"case {' '.join(whens)} end")
+        if call.function == AS_NULL:
+            return self._add(f"if({unknown}, {kept}, {self.text(self.value(call.arguments[0]))})")
+        return self._add(
+            {  # An invented value is neither unknown nor known.
+                IS_UNKNOWN: f"if({unknown}, 'true', if({is_null_sql(first)}, 'neither', 'false'))",
+                IS_NULL: f"cast({is_null_sql(first)} as string)",
+                FROM_NULL: f"if({first} = {kept}, '{UNKNOWN}', {first})",
+                LABEL: " || ".join(f"{text_sql(LABEL_GAP)} || {own}" for own in held),
+            }[call.function]
+        )
 
     def _seconds(self, expression: Expression, kind: str) -> Number:
         """Since 1970 for a date. A number is itself."""
@@ -222,6 +262,8 @@ class Formulas:
             pattern = call.arguments[1]
             assert isinstance(pattern, Constant)
             return f"cast({self._dialect.search_sql(texts[0], parse_pattern(pattern.text))} as string)"
+        if name == "levenshtein":
+            return f"cast({self._dialect.distance_sql(*texts)} as string)"
         if name in _TESTS:
             return f"cast({_TESTS[name]}({', '.join(texts)}) as string)"
         if name in ("lower", "upper"):

@@ -66,9 +66,11 @@ class Layout:
                 self._require_one_row(record)
             if cells == header:
                 warn(f"{self.name}, line {record.line}: this row repeats the header, and is read as data")
-            yield [
-                None if not cells[i] else "" if cells[i] == EMPTY_STRING else cells[i] for i in self.chosen
-            ]
+            yield self.cells_of(record)
+
+    def cells_of(self, record: Record) -> list[str | None]:
+        cells = record.cells
+        return [None if not cells[i] else "" if cells[i] == EMPTY_STRING else cells[i] for i in self.chosen]
 
     def _require_one_row(self, record: Record) -> None:
         lines = re.split("\r\n|\r|\n", record.text)
@@ -102,6 +104,8 @@ def read_layout(
     if own:
         known = {"header": True, "header_rows": 1, "skip_footer": 0, "comment": "", "delimiter": ","}
         source = replace(source, **{k: v for k, v in known.items() if getattr(source, k) is None})  # type: ignore[arg-type]
+    if target.columns and not source.columns:  # The arity says nothing about the width of such a table.
+        source = replace(source, columns=target.columns.names)
     if format == "xlsx":
         sheet, rows, uncomputed = sheet_records(file, source.sheet, target.predicate)
         name, rows = f"{file}, sheet {sheet}", [row for row in rows if row.line > source.skip]

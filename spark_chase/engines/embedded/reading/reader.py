@@ -63,6 +63,8 @@ class _Frame(Frame):
 
 
 class EmbeddedReader(Reader):
+    takes_arrow = True
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._surveys: dict[str, Survey] = {}

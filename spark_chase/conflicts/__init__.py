@@ -1,0 +1,1 @@
+"""Follows violations back to the stored rows, and runs without those."""

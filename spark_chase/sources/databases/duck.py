@@ -1,0 +1,55 @@
+"""Another DuckDB: a file, or a connection of the user's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from spark_chase.sources.database import Database, Relation, driver, quoted
+
+_OFFLINE = {"autoinstall_known_extensions": False}
+_LISTED = """select table_schema, table_name, table_schema = current_schema() or table_catalog = 'temp'
+    from information_schema.tables where table_catalog in (current_database(), 'temp')
+    order by table_catalog != 'temp'"""
+
+
+class DuckDB(Database):
+    def __init__(self, source: Any) -> None:
+        super().__init__(str(source) if isinstance(source, Path) else "the DuckDB connection")
+        self._source = source
+        self._began = False
+
+    def _connect(self) -> Any:
+        connection = self._source
+        if isinstance(connection, Path):
+            connection = driver("duckdb", "duckdb", "DuckDB").connect(
+                str(connection.resolve()), read_only=True, config=_OFFLINE
+            )
+        # Outside a transaction, each statement has a new one.
+        first, second = (connection.execute("select txid_current()").fetchall() for _ in range(2))
+        self._began = first != second
+        if self._began:
+            connection.execute("begin transaction read only")
+        return connection
+
+    def _disconnect(self, connection: Any) -> None:
+        if self._began:
+            connection.rollback()
+        if connection is not self._source:
+            connection.close()
+
+    def _relations(self) -> list[Relation]:
+        return [*dict.fromkeys(Relation(*row) for row in self._connection.execute(_LISTED).fetchall())]
+
+    def columns(self, relation: Relation) -> list[str]:
+        return list(self._connection.sql(f"from {relation.sql}").columns)
+
+    def key(self, relation: Relation) -> list[str]:
+        statement = """select constraint_column_names from duckdb_constraints()
+            where constraint_type = 'PRIMARY KEY' and schema_name = ? and table_name = ?"""
+        return next((names for (names,) in self._connection.execute(statement, relation[:2]).fetchall()), [])
+
+    def read(self, relation: Relation, names: Sequence[str]) -> Any:
+        listed = ", ".join(f"{quoted(name)} as d{index}" for index, name in enumerate(names))
+        return self._connection.sql(f"select {listed} from {relation.sql}")
