@@ -13,7 +13,7 @@ from tests.support.runs import ROOT
 @pytest.mark.parametrize(
     ("name", "statuses"),
     [
-        ("quality", [3, 0, 0]),
+        pytest.param("quality", [3, 0, 0], marks=pytest.mark.breadth),
         pytest.param("control", [0, 0, 3], marks=pytest.mark.breadth),
         pytest.param("library", [0, 0, 0], marks=pytest.mark.breadth),
     ],

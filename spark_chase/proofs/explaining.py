@@ -146,7 +146,10 @@ def matches_of(chase: Chase, goal: Goal) -> list[tuple[str, ...]]:
 def as_written(program: Program, narrowed: Program, fact: str | None) -> Query:
     """The query of a question that `posed` has narrowed the program to, before any answer was put in."""
     (query,) = narrowed.queries
-    return query if fact is not None else next(own for own in program.queries if own.name == query.name)
+    if fact is not None:
+        place = replace(query.origin.place, text=query.name, offset=0)
+        return replace(query, origin=Origin(None, place, len(query.name)))
+    return next(own for own in program.queries if own.name == query.name)
 
 
 def texts_of(answer: Sequence[object] | str) -> list[str]:

@@ -92,6 +92,7 @@ def test_the_page_shows_markup_as_text(command, write, browser, tmp_path):
     assert Path("p.dlgp").read_text().startswith("[key]")
 
 
+@pytest.mark.breadth
 def test_warn_answers_from_all_rows_and_exclude_from_the_rest(engine, command, write):
     write("data/p.csv", "k,v\na,1\na,2\nb,3\nb,\nc,9\n")
     write("p.dlgp", "X = Y :- p(K, X), p(K, Y). ! :- p(K, 9). ?(K, V) :- p(K, V).")

@@ -87,6 +87,7 @@ def test_a_parameter_is_never_program_text(command, write):
 
 
 @pytest.mark.breadth
+@pytest.mark.filterwarnings("ignore:.*can only hold invented")
 def test_unknown_values_are_kept_as_null_and_invented_ones_never(engine, staff):
     text = """
         car(I, C) :- staff{id: I}.
