@@ -8,7 +8,7 @@ import socket
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,9 @@ def server() -> Iterator[str]:
     """Gives its URL. The server refuses to run as root, so root runs it as nobody."""
     folder = programs()
     assert folder, "PostgreSQL is not installed"
-    with tempfile.TemporaryDirectory() as home, socket.socket() as probe:
+    home = tempfile.mkdtemp()  # A TemporaryDirectory would go at exit, before the server has stopped.
+    with ExitStack() as stack, socket.socket() as probe:
+        stack.callback(shutil.rmtree, home)
         probe.bind(("127.0.0.1", 0))
         port, user = probe.getsockname()[1], "nobody" if os.geteuid() == 0 else None
         probe.close()

@@ -96,16 +96,12 @@ def _lines(
         # Most rows are ruled out by one cell, if some column is read as it stands.
         plain = (i for i, slot in enumerate(slots) if isinstance(slot, int) and spelling.is_plain)
         first = max(plain, key=lambda i: len({values[i] for values in wanted}), default=None)
-        texts = (
-            {"" if values[first] == KEPT_NULL else decode(values[first]) for values in wanted}
-            if first is not None
-            else None
-        )
-        at = layout.chosen[int(slots[first])] if first is not None else 0
+        found = layout.data()
+        if first is not None:
+            texts = {"" if values[first] == KEPT_NULL else decode(values[first]) for values in wanted}
+            found = layout.data_among(layout.chosen[int(slots[first])], texts)
         with unwarned():
-            for record in layout.data():
-                if texts is not None and record.cells[at] not in texts and not layout.dialect.empty_strings:
-                    continue
+            for record in found:
                 chosen = layout.cells_of(record)
                 cells = [chosen[slot] if isinstance(slot, int) else slot or None for slot in slots]
                 for index, (_, kind, _) in enumerate(spelling.casts):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -15,7 +15,14 @@ from spark_chase.files.text import UTF8, encoding_of, packing_of
 from spark_chase.language.names import local_name, shown_name
 from spark_chase.sources.columns import Target, is_model
 from spark_chase.sources.delimited import footers, headers
-from spark_chase.sources.delimited.records import EMPTY_STRING, Dialect, Record, lines_of, records
+from spark_chase.sources.delimited.records import (
+    EMPTY_STRING,
+    Dialect,
+    Record,
+    lines_of,
+    records,
+    records_among,
+)
 from spark_chase.sources.delimited.spreadsheets import sheet_records
 from spark_chase.sources.source import Source
 
@@ -54,6 +61,13 @@ class Layout:
             held.append(record)
             if len(held) > self.footer_rows:
                 yield held.popleft()
+
+    def data_among(self, column: int, texts: Set[str]) -> Iterator[Record]:
+        """At least the records that have one of the texts in a column."""
+        if self.obstacle:
+            return (own for own in self.data() if self.dialect.empty_strings or own.cells[column] in texts)
+        found = records_among(lines_of(self.file, UTF8), self.dialect, self.file, column, texts)
+        return (own for own in found if not self.header or own.line > self.header.line)
 
     def rows(self) -> Iterator[list[str | None]]:
         """The chosen cells of every row, read on the driver. An unknown one is `None`."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Set
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -147,6 +147,22 @@ def records(lines: Iterable[str], dialect: Dialect, name: object, skip: int = 0)
         else:
             cells = [cell.strip(blanks) for cell in text.rstrip("\r\n").split(delimiter)]
         if any(cells):
+            yield Record(number, text.rstrip("\r\n"), cells)
+
+
+def records_among(
+    lines: Iterable[str], dialect: Dialect, name: object, column: int, texts: Set[str]
+) -> Iterator[Record]:
+    """Those with one of the texts in a column, for a standard dialect. The others are hardly parsed."""
+    delimiter, ends, numbered = dialect.delimiter, dialect.blanks + "\r\n", enumerate(lines, 1)
+    for number, text in numbered:
+        if '"' in text:
+            text, cells = _quoted_record(text, numbered, dialect, f"{name}, line {number}")
+        elif len(cells := text.split(delimiter)) > column and cells[column].strip(ends) in texts:
+            cells = [cell.strip(ends) for cell in cells]
+        else:
+            continue
+        if any(cells) and cells[column] in texts:
             yield Record(number, text.rstrip("\r\n"), cells)
 
 
