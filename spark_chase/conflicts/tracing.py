@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from spark_chase.analysis.reach import Reach
@@ -19,6 +19,7 @@ from spark_chase.relational.rows import Part
 from spark_chase.relational.sql import columns, with_null_sql
 from spark_chase.rewriting.backwards import CONFLICTS, Backwards, blamed
 from spark_chase.rewriting.builtin_tests import with_tests
+from spark_chase.rewriting.idle import with_idle_rest
 from spark_chase.rewriting.upper_bound import upper_bound
 from spark_chase.run import Run
 
@@ -61,17 +62,34 @@ class Trace:
             )
             self._backwards = Backwards(own, merges, labelled)
             made, predicates = self._program(own, violated, merges)
+            made = with_idle_rest(made, own, run.request.queries, run.request.model)
             self._run = run.beside(
                 made, Request(magic=False, selection="edg", whole_rows=True), "tracing the violations, "
             )
             with unwarned():
                 self._chase = self._run.finish(judged=False)
-            if not self._chase.stopped_short:
+            # A report may miss a row, but rows that are set aside must cover every conflict.
+            if not self._chase.stopped_short or (labelled and exact and self._found_all(violated)):
                 break
+        if not exact:
+            warn(
+                "the chase is infinite, so the rows in conflict come from an upper bound, and may be too many"
+            )
         with self._run.catalog.reading():
             self.rows = {predicate: part for predicate in predicates if (part := self._stored(predicate))}
             """For each predicate its rows as they are written, each followed by the label of a conflict."""
         engine.held = [*engine.held, *self.rows.values()]
+
+    def _found_all(self, violated: set[str]) -> bool:
+        kinds = self._backwards.kinds
+        return violated <= {kinds[int(number)][0].name for _, number, _ in self._labels()}
+
+    def _labels(self) -> Iterator[tuple[str, str, list[str]]]:
+        instance = self._chase.instance
+        every = instance.read({instance.tags[f"constraint {CONFLICTS}"]: [Entry(0, (0,))]})
+        for _, (label,) in self._engine.collect(every, MAX_LISTED) if every else ():
+            number, *values = label.split(LABEL_GAP)[1:]
+            yield label, number, values
 
     def _program(self, program: Program, violated: set[str], merges: bool) -> tuple[Program, list[str]]:
         for constraint in (own for own in program.constraints if merges or own.name in violated):
@@ -126,11 +144,9 @@ class Trace:
         return found
 
     def conflicts(self) -> list[Conflict]:
-        instance, rows = self._chase.instance, self.labelled_rows()
-        every = instance.read({instance.tags[f"constraint {CONFLICTS}"]: [Entry(0, (0,))]})
+        rows = self.labelled_rows()
         found: dict[tuple[str, ...], tuple[Conflict, dict[str | None, list[StoredRow]]]] = {}
-        for _, (label,) in self._engine.collect(every, MAX_LISTED) if every else ():
-            number, *values = label.split(LABEL_GAP)[1:]
+        for label, number, values in self._labels():
             constraint, variables, valued = self._backwards.kinds[int(number)]
             key = {variable.name: shown_value(value) for variable, value in zip(variables, values)}
             _, sides = found.setdefault(

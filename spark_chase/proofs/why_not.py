@@ -19,6 +19,7 @@ from spark_chase.language.syntax import Body, Comparison, Origin, Query, Rule
 from spark_chase.language.terms import Atom, Constant, Term, Variable
 from spark_chase.loading.row_places import listed, shown_value
 from spark_chase.proofs.explaining import matches_of
+from spark_chase.rewriting.idle import with_idle_rest
 from spark_chase.run import Run
 
 WHY_NOT_VERSION = 1
@@ -143,7 +144,9 @@ class _Search:
 
     def _asked(self, queries: Sequence[Query]) -> dict[str, list[tuple[str, ...]]]:
         run = self._run.beside(
-            replace(self._run.program, queries=tuple(queries)),
+            with_idle_rest(
+                replace(self._run.program, queries=tuple(queries)), self._run.program, None, False
+            ),
             replace(self._run.request, queries=None),
             "why not, ",
         )

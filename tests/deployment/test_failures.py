@@ -124,7 +124,8 @@ def executors():
 
 
 @pytest.mark.own_jvm
-@pytest.mark.parametrize(("steps", "killed_after"), [(3, 3), pytest.param(64, 12, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("steps", "killed_after"), [(3, 3), (64, 12)])
 def test_two_workers_with_their_executors_killed_in_a_recursion(
     two_workers, job, write, tmp_path, steps, killed_after
 ):
@@ -145,7 +146,8 @@ def test_two_workers_with_their_executors_killed_in_a_recursion(
 
 
 @pytest.mark.own_jvm
-@pytest.mark.parametrize("flag", ["--out", pytest.param("--checkpoint", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("flag", ["--out", "--checkpoint"])
 def test_a_folder_that_the_executors_cannot_see_is_refused_first(two_workers, private, job, tmp_path, flag):
     if not private[1]:
         pytest.skip("this system has no mount namespaces for its users")

@@ -93,6 +93,7 @@ CHOICE = """:Person rdfs:subClassOf [owl:unionOf (:Adult :Child)]. :Adult owl:di
 :ann a :Person, :Adult. :ben a :Person, :Child. :cy a :Person. :rex a :Dog."""
 
 
+@pytest.mark.breadth
 def test_each_query_has_its_own_verdict(engine, load):
     queries = {name: f"SELECT ?x {{ ?x a :{name} }}" for name in ("Dog", "Child", "Human")}
     answers = spark_chase.answer(engine, load(CHOICE, **queries))

@@ -24,6 +24,7 @@ def graph_in(file):
 
 
 @pytest.mark.parametrize("flag", [[], pytest.param(["--data"], marks=pytest.mark.breadth)])
+@pytest.mark.breadth
 def test_a_graph_is_written_back(engine, command, write, files, flag):
     (graph,) = files(f":a :v {VALUES}. {SCHEMA}")
     given = [write("q.rq", "ASK {}"), *flag, graph]

@@ -212,3 +212,21 @@ def test_plain_tables_have_names_types_and_lasting_ids(engine, write):
     assert {row[0] for row in customers} == {row[1] for row in accounts} and len(accounts) == 2
     more_customers, more_accounts = plain(Embedded(), "cy,1\nbob,\nann,30\n", "other(N, X) :- person(N, A).")
     assert customers < more_customers and accounts < more_accounts
+
+
+@pytest.mark.breadth
+def test_a_conflict_goes_by_the_kinds_that_the_whole_program_gives(engine):
+    text = """p(a, 1.50). p(a, 1.5). p(b, 2). p(b, 3.0). q(1.0, x). q(1.00, y). q(2, z).
+        A = B :- p(K, A), p(K, B). A = B :- q(K, A), q(K, B).
+        large(K) :- p(K, V), V > 1. [p] ?(K) :- large(K). [q] ?(V) :- q(K, V), K > 0."""
+    assert ask(engine, text, on_violation="exclude") == {"p": {("a",)}, "q": {("z",)}}
+    model = spark_chase.materialize(Embedded(), parse(text), on_violation="exclude")
+    assert model["large"].fetchall() == [("a",)]
+
+
+def test_a_conflict_in_an_infinite_chase_blames_only_its_rows():
+    text = """e(a, b).
+        e(c, d).
+        bad(c). e(Y, Z) :- e(X, Y). [far] ! :- bad(X), e(X, Y), e(Y, Z), e(Z, W)."""
+    (conflict,) = spark_chase.check(Embedded(), parse(text))["far"].conflicts
+    assert [row.line for row in conflict.rows[None]] == [2, 3]

@@ -74,3 +74,9 @@ def test_why_not_shows_the_first_failure_of_each_rule(engine, command, write):
 def test_why_not_tells_an_invented_value_from_the_one_asked_for():
     program = parse("person(ann). [born] mother(X, M) :- person(X).")
     assert "invents a new value" in str(spark_chase.why_not(Embedded(), program, fact="mother(ann, eve)"))
+
+
+def test_why_not_goes_by_the_kinds_that_the_question_gives():
+    text = "p(a, 1.50). q(1.5). r(K, V) :- p(K, V), q(V), ok(K). ok(b). [big] ?(K) :- r(K, V), V > 1."
+    found = spark_chase.why_not(Embedded(), parse(text), query="big", answer=["a"]).to_dict()
+    assert found["rules"][0]["fails"] == "ok(a)"
