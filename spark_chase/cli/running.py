@@ -12,8 +12,9 @@ from spark_chase.api import engine_factory, make_request
 from spark_chase.chase.chase import Chase
 from spark_chase.cli import display, secrets
 from spark_chase.cli.engines import choose_engine, refuse_remote_paths
+from spark_chase.cli.formats import require_fitting_output, require_format_for_queries
 from spark_chase.cli.job import Job
-from spark_chase.cli.jobfile import with_settings
+from spark_chase.cli.job_sources import job_sources
 from spark_chase.cli.spark import Spark
 from spark_chase.conflicts.policies import under_policy
 from spark_chase.engines.embedded.options import Embedded
@@ -26,10 +27,10 @@ from spark_chase.errors import (
     first_line,
     warn,
 )
-from spark_chase.files.locations import locate
+from spark_chase.files.locations import Location, locate
 from spark_chase.language.builder import unique_names
-from spark_chase.language.names import PredicateNames, file_names
-from spark_chase.language.ontology import OTHER_LINKS, OTHER_VALUES, TRIPLES
+from spark_chase.language.names import file_names
+from spark_chase.language.ontology import OTHER_LINKS, OTHER_VALUES
 from spark_chase.language.syntax import Constraint, Program, Query
 from spark_chase.planning.request import Request
 from spark_chase.proofs.explaining import as_written, posed, prove
@@ -43,7 +44,6 @@ from spark_chase.results.conflicts import (
     conflicts_table,
     conflicts_text,
     page,
-    require_own_page,
     set_aside_table,
 )
 from spark_chase.results.model_kinds import with_kind_columns
@@ -56,11 +56,9 @@ from spark_chase.results.sparql_results import is_graph, json_lines, triple_line
 from spark_chase.results.tables import ResultTable
 from spark_chase.results.writing import OUTPUT_FORMATS, SPARQL_JSON, TRIPLE_FORMATS, Form, write_tables
 from spark_chase.run import Run
-from spark_chase.sources.databases.finding import Databases, database_sources
+from spark_chase.sources.databases.finding import Databases, refuse_other_databases
 from spark_chase.sources.databases.postgres import is_url
-from spark_chase.sources.folders import folder_sources
 from spark_chase.sources.listing import data_files, require_existing
-from spark_chase.sources.rdf.graph_files import TABLE_NAME, predicate_for
 from spark_chase.sources.source import Source
 
 if TYPE_CHECKING:
@@ -84,21 +82,14 @@ class Runner:
         self._engine = None if job.engine == "auto" else job.engine
         self._catalog: CatalogOutput | None = None
         spark.uses_catalog = bool(job.schema or any(source.table for _, source in job.tables))
+        for place in (*job.data, *(source.path for _, source in job.tables if source.path)):
+            refuse_other_databases(place)
         refuse_remote_paths(job)
 
     def run(self) -> int:
         """Run a query, check or materialize job, and return its exit status."""
         job = self._job
-        if job.format in TRIPLE_FORMATS and (job.command == "check" or job.schema):
-            raise ProgramError(
-                f"only materialize and CONSTRUCT write the format {job.format}, and only to a folder"
-            )
-        if job.plain and job.format in TRIPLE_FORMATS:
-            raise ProgramError(f"--plain writes tables, and not the format {job.format}")
-        if job.html:
-            require_own_page(locate(job.html))
-        if job.format == SPARQL_JSON and (job.command != "query" or job.schema):
-            raise ProgramError(f"only query writes the format {job.format}, and not to a catalog")
+        require_fitting_output(job)
         with ExitStack() as stack:
             if job.out and not job.schema:
                 paths = [
@@ -122,7 +113,7 @@ class Runner:
                         "the program has no query",
                         hint="add one, as in ?(X) :- person(X). or use check or materialize",
                     )
-                self._require_fitting_format(program)
+                require_format_for_queries(job, program)
                 request = make_request(
                     program,
                     queries=job.queries if job.command == "query" else (),
@@ -144,25 +135,6 @@ class Runner:
                         self._output.fail(self._report(error))
                 raise
         return self._status
-
-    def _require_fitting_format(self, program: Program) -> None:
-        job = self._job
-        asked = [
-            query
-            for query in program.queries
-            if job.command == "query" and query.name in (job.queries or [query.name])
-        ]
-        if job.format in TRIPLE_FORMATS and any(
-            query.form != "graph" or job.format != "nt" for query in asked
-        ):
-            raise ProgramError(
-                f"only materialize writes the format {job.format}, and CONSTRUCT writes nt",
-                hint="for the terms of other answers, use --format sparql-json",
-            )
-        if job.format == SPARQL_JSON and len(asked) > 1 and not job.out:
-            raise ProgramError(
-                "the format sparql-json holds one query", hint="choose one with --query, or give --out"
-            )
 
     def explain(
         self, query: str | None, answer: Sequence[str], fact: str | None, constraint: str | None
@@ -193,7 +165,7 @@ class Runner:
         )
 
     def column_kinds(self, program: Program) -> dict[str, list[tuple[str, str]]]:
-        sources = self._sources(program)
+        sources = job_sources(self._job, program, self._databases)
         for path in (source.path for found in sources.values() for source in found if source.path):
             require_existing(locate(path))
         setting = Setting(
@@ -203,37 +175,9 @@ class Runner:
             self._open_engine(program, sources)
         )
 
-    def _sources(self, program: Program) -> dict[str, list[Source]]:
-        """A table that is named replaces the files of its predicate in the data folders."""
-        sources: dict[str, list[Source]] = {}
-        programs = {locate(path).resolved().key for path in self._job.programs}
-        defaults = self._job.defaults
-        for place in self._job.data:
-            database = self._databases.at(place)
-            every = (
-                database_sources(database, program, defaults)
-                if database
-                else folder_sources(locate(place), program, defaults, programs)
-            )
-            for name, found in every.items():
-                sources.setdefault(name, []).extend(found)
-        names = PredicateNames(program)
-        named: dict[str, list[Source]] = {}
-        for name, given in self._job.tables:
-            source = self._databases.resolved(name, given)
-            named.setdefault(predicate_for(name, source, names) or names.get(name), []).append(source)
-        if TRIPLES in named:  # They are of no one predicate, so they replace nothing.
-            named[TRIPLES] += sources.get(TRIPLES, [])
-        sources |= named
-        for name, settings in self._job.settings.items():
-            predicate = TRIPLES if name == TABLE_NAME and not names.knows(name) else names.get(name)
-            found = sources.get(predicate) or [self._job.defaults]
-            sources[predicate] = [with_settings(source, name, settings) for source in found]
-        return sources
-
     def _chase(self, program: Program, request: Request, finish: Callable[[Run, Chase], None]) -> None:
         job = self._job
-        sources = self._sources(program)
+        sources = job_sources(self._job, program, self._databases)
         output = self._output
         paths = [locate(source.path) for found in sources.values() for source in found if source.path]
         for path in paths:
@@ -344,13 +288,20 @@ class Runner:
             tables.append(
                 conflicts_table(run.backend, _spare(CONFLICTS_TABLE, run.program.constraints), violations)
             )
-        self._write(tables)
         if self._job.html:
-            try:
-                locate(self._job.html).write_text(page(run.program, violations))
-            except OSError as error:
-                raise DataError(f"cannot write to {self._job.html}: {error.strerror or error}") from None
+            self._write_page(locate(self._job.html), page(run.program, violations))
+        self._write(tables)
         display.result(conflicts_text(violations))
+
+    def _write_page(self, file: Location, text: str) -> None:
+        """A page in the output folder is part of that output."""
+        own = self._output and file.parent.resolved().key == locate(self._job.out or "").resolved().key
+        try:
+            target = self._output.draft / file.name if self._output and own else file
+            target.parent.make_folder()
+            target.write_text(text)
+        except OSError as error:
+            raise DataError(f"cannot write to {file}: {error.strerror or error}") from None
 
     def _materialize(self, run: Run, chase: Chase) -> None:
         model = Outcome(run, chase).model(self._job.partial)

@@ -237,12 +237,16 @@ class LocalLocation(Location):
                     return
 
 
+POSTGRES = re.compile(r"(?i)\Apostgres(?:ql)?(?:\+\w+)?://")
+"""The start of a database's URL, also as SQLAlchemy writes it."""
+
+
 def is_uri(path: str) -> bool:
     return bool(_SCHEME.match(path))
 
 
 def is_remote(path: str) -> bool:
-    return is_uri(path) and not path.startswith(("file:", "postgresql://", "postgres://"))
+    return is_uri(path) and not path.startswith("file:") and not POSTGRES.match(path)
 
 
 def locate(path: str | os.PathLike[str]) -> Location:

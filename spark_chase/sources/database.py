@@ -7,6 +7,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from spark_chase.errors import DataError, SparkChaseError, first_line
@@ -118,3 +119,18 @@ class Database(ABC):
     @abstractmethod
     def read(self, relation: Relation, names: Sequence[str]) -> Any:
         """These columns, as `Texts` or as anything that streams Arrow."""
+
+
+class LocalDatabase(Database):
+    """A file, or a connection of the user's. That stays open, and in the transaction that it was in."""
+
+    def __init__(self, source: Any, product: str) -> None:
+        super().__init__(str(source) if isinstance(source, Path) else f"the {product} connection")
+        self._source = source
+        self._began = False
+
+    def _disconnect(self, connection: Any) -> None:
+        if self._began:
+            connection.rollback()
+        if connection is not self._source:
+            connection.close()

@@ -16,6 +16,7 @@ from spark_chase.sources.rdf.graph_files import TABLE_NAME, is_rdf_name
 from spark_chase.sources.reports import REPORT
 from spark_chase.sources.source import FORMATS, Source, split_name
 
+_DATABASES = ("db", "sqlite", "sqlite3", "duckdb")
 _NO_TABLES = (
     "dlgp",
     "dlp",
@@ -67,7 +68,9 @@ def folder_sources(
         else:
             if in_iris and extension in EXTENSIONS:
                 warn(f"{child} is not read: to use its triples, pass --table {TABLE_NAME}={child}")
-            elif extension not in _NO_TABLES and names.knows(child.name.partition(".")[0]):
+            elif extension in _DATABASES or (
+                extension not in _NO_TABLES and names.knows(child.name.partition(".")[0])
+            ):
                 warn(f"{child} is not read: {_advice(child.name, extension)}")
             continue
         if predicate:
@@ -98,7 +101,7 @@ def _advice(name: str, extension: str) -> str:
         return "it is still being copied"
     if extension in ("xls", "ods", "numbers"):
         return "save it as CSV or .xlsx"
-    if extension in ("db", "sqlite", "sqlite3", "duckdb"):
+    if extension in _DATABASES:
         return "give a database by its own path, with --data or --table"
     return "if it is a table, name it .csv, .tsv, .parquet or .jsonl, or pass it with --table"
 

@@ -230,3 +230,13 @@ def test_a_conflict_in_an_infinite_chase_blames_only_its_rows():
         bad(c). e(Y, Z) :- e(X, Y). [far] ! :- bad(X), e(X, Y), e(Y, Z), e(Z, W)."""
     (conflict,) = spark_chase.check(Embedded(), parse(text))["far"].conflicts
     assert [row.line for row in conflict.rows[None]] == [2, 3]
+
+
+def test_a_page_in_the_output_folder_is_replaced_with_it(command, write):
+    for facts, status, title in (("p(a).", 3, "1 constraint violated"), ("p(b).", 0, "consistent")):
+        write("p.dlgp", f"{facts} ! :- p(a).")
+        assert (
+            command("check", "p.dlgp", "--out", "out", "--html", "out/page.html", "--overwrite").status
+            == status
+        )
+        assert f"<h1>{title}" in Path("out/page.html").read_text()

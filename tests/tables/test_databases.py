@@ -149,3 +149,14 @@ def test_a_missing_driver_gets_the_line_that_installs_it(monkeypatch, postgres_u
     monkeypatch.setitem(sys.modules, "adbc_driver_postgresql.dbapi", None)
     with pytest.raises(DataError, match="pip install adbc-driver-postgresql"):
         ask(Embedded(), "?(X) :- p(X).", postgres_url)
+
+
+def test_what_looks_like_a_database_is_named(command, write, postgres_url):
+    postgres.execute(postgres_url, SCRIPT)
+    write("p.dlgp", "?(C) :- item{code: C, id: 1}.")
+    write("data/shop.db", "")
+    assert "shop.db is not read" in command("query", "p.dlgp", "--data", "data").err
+    assert "007" in command("query", "p.dlgp", "--data", postgres_url.replace(":", "+psycopg2:", 1)).out
+    for url in ("sqlite:///shop.db", "mysql://127.0.0.1/shop", "jdbc:postgresql://127.0.0.1/shop"):
+        finished = command("query", "p.dlgp", "--data", url)
+        assert finished.status == 2 and "URL is not read" in finished.err

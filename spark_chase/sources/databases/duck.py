@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from spark_chase.sources.database import Database, Relation, driver, quoted
+from spark_chase.sources.database import LocalDatabase, Relation, driver, quoted
 
 _OFFLINE = {"autoinstall_known_extensions": False}
 _LISTED = """select table_schema, table_name, table_schema = current_schema() or table_catalog = 'temp'
@@ -14,11 +14,9 @@ _LISTED = """select table_schema, table_name, table_schema = current_schema() or
     order by table_catalog != 'temp'"""
 
 
-class DuckDB(Database):
+class DuckDB(LocalDatabase):
     def __init__(self, source: Any) -> None:
-        super().__init__(str(source) if isinstance(source, Path) else "the DuckDB connection")
-        self._source = source
-        self._began = False
+        super().__init__(source, "DuckDB")
 
     def _connect(self) -> Any:
         connection = self._source
@@ -32,12 +30,6 @@ class DuckDB(Database):
         if self._began:
             connection.execute("begin transaction read only")
         return connection
-
-    def _disconnect(self, connection: Any) -> None:
-        if self._began:
-            connection.rollback()
-        if connection is not self._source:
-            connection.close()
 
     def _relations(self) -> list[Relation]:
         return [*dict.fromkeys(Relation(*row) for row in self._connection.execute(_LISTED).fetchall())]

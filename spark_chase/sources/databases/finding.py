@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from spark_chase.errors import warn
+from spark_chase.errors import DataError, warn
 from spark_chase.language.names import PredicateNames, local_name
 from spark_chase.language.syntax import Program
 from spark_chase.sources.database import Database
 from spark_chase.sources.databases.duck import DuckDB
 from spark_chase.sources.databases.postgres import Postgres, is_url
 from spark_chase.sources.source import Source
+
+
+def refuse_other_databases(place: str) -> None:
+    """Such an address would otherwise be taken for a path of Hadoop's."""
+    if found := re.match(r"(?i)(sqlite|duckdb)(\+\w+)?://", place):
+        raise DataError(f"a {found[1]}: URL is not read", hint="give the path of the file")
+    if found := re.match(r"(?i)jdbc(?=:\w+:)|(mysql|mariadb|mssql|oracle|snowflake)(?=(\+\w+)?://)", place):
+        raise DataError(
+            f"a {found[0]}: URL is not read",
+            hint='use postgresql://, or on Spark set format = "jdbc" with its options in a job file',
+        )
 
 
 class Databases:
@@ -36,6 +48,7 @@ class Databases:
         if isinstance(place, str) and is_url(place):
             return self._open.setdefault(place, Postgres(place))
         if isinstance(place, str):
+            refuse_other_databases(place)
             start = b""
             with suppress(OSError, ValueError):
                 if Path(place).is_file():

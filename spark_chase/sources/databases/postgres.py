@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote
 
+from spark_chase.files.locations import POSTGRES
 from spark_chase.sources.database import Database, Relation, driver, quoted
 
 _PASSWORD = re.compile(r"(?s)(?<=://)([^:/@]*:)(.*)(?=@)|([?&](?:ssl)?password=)([^&]*)")
@@ -26,13 +27,13 @@ CONNECT_SECONDS = 30
 
 
 def is_url(text: str) -> bool:
-    return text.startswith(("postgresql://", "postgres://"))
+    return bool(POSTGRES.match(text))
 
 
 class Postgres(Database):
     def __init__(self, url: str) -> None:
         super().__init__(_PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", url))
-        self._url = url
+        self._url = POSTGRES.sub("postgresql://", url)
 
     def _without_secrets(self, text: str) -> str:
         """The driver may cut a password that is not percent-encoded, and show a piece of it as a host."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from spark_chase.sources.columns import Column
-from spark_chase.sources.database import Database, Relation, Texts, quoted
+from spark_chase.sources.database import LocalDatabase, Relation, Texts, quoted
 from spark_chase.values.types import float_text, spelled
 
 _DECLARED = {
@@ -39,11 +39,9 @@ def _text(value: Any, kind: str | None) -> str | None:
     return str(value) if kind in (None, "bigint") else spelled(kind, str(value))
 
 
-class SQLite(Database):
+class SQLite(LocalDatabase):
     def __init__(self, source: Path | sqlite3.Connection) -> None:
-        super().__init__(str(source) if isinstance(source, Path) else "the SQLite connection")
-        self._source = source
-        self._began = False
+        super().__init__(source, "SQLite")
 
     def _connect(self) -> Any:
         connection = self._source
@@ -55,12 +53,6 @@ class SQLite(Database):
         if self._began:
             connection.execute("begin")
         return connection
-
-    def _disconnect(self, connection: Any) -> None:
-        if self._began:
-            connection.rollback()
-        if connection is not self._source:
-            connection.close()
 
     def _rows(self, statement: str, *values: object) -> Any:
         cursor = self._connection.cursor()
