@@ -29,8 +29,8 @@ class JsonFiles:
         self._reader = reader
         self._new_file = new_file
         self._options = {key: value for key, value in options.items() if key != "encoding"}
-        self._encodings = {file: encoding_of(file, options.get("encoding") or encoding) for file in files}
-        self._keys = key_order(files[0], self._encodings[files[0]], strict=not self._options)
+        self.encodings = {file: encoding_of(file, options.get("encoding") or encoding) for file in files}
+        self._keys = key_order(files[0], self.encodings[files[0]], strict=not self._options)
 
     def names(self, frame: Frame) -> list[str]:
         return [frame.columns[index].name for index in in_key_order(frame.columns, self._keys)]
@@ -38,11 +38,11 @@ class JsonFiles:
     def frame(self, small: bool) -> Frame:
         if self._options:
             return self._reader.files(
-                "json", [*map(self._as_plain_utf8, self._encodings)], None, self._options
+                "json", [*map(self._as_plain_utf8, self.encodings)], None, self._options
             )
-        if not small and all(map(self._is_plain_utf8, self._encodings)):
+        if not small and all(map(self._is_plain_utf8, self.encodings)):
             try:
-                return self._reader.files("json", [*self._encodings], None, {})
+                return self._reader.files("json", [*self.encodings], None, {})
             except SparkChaseError:
                 raise
             except Exception:  # The driver either copes, or names the line.
@@ -50,10 +50,10 @@ class JsonFiles:
         return self.on_the_driver("of its encoding or packing, or its array")
 
     def on_the_driver(self, reason: str) -> Frame:
-        for file in (file for file in self._encodings if file.size >= SLOW_BYTES):
+        for file in (file for file in self.encodings if file.size >= SLOW_BYTES):
             warn_of_the_driver(file, reason)
-        found = columns_of(chain.from_iterable(objects_of(*pair) for pair in self._encodings.items()))
-        rows = (cells_of(objects_of(*pair), found) for pair in self._encodings.items())
+        found = columns_of(chain.from_iterable(objects_of(*pair) for pair in self.encodings.items()))
+        rows = (cells_of(objects_of(*pair), found) for pair in self.encodings.items())
         frame = staged(self._reader, self._new_file, rows, len(found))
         frame.columns = found
         return frame
@@ -62,7 +62,7 @@ class JsonFiles:
         packed_right = packing_of(file) == ("gz" if file.name.endswith(".gz") else "")
         odd = (b"\xef\xbb\xbf", *[b"["] * (not self._options))
         return (
-            self._encodings[file] == UTF8
+            self.encodings[file] == UTF8
             and packed_right
             and not read_bytes(file, 64).lstrip().startswith(odd)
         )
@@ -74,5 +74,5 @@ class JsonFiles:
             warn_of_the_driver(file, "of its encoding or packing")
         copy = self._new_file("json")
         with copy.create() as stream:
-            stream.writelines(line.encode() for line in lines_of(file, self._encodings[file]))
+            stream.writelines(line.encode() for line in lines_of(file, self.encodings[file]))
         return copy

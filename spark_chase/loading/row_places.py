@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, cycle
 
 from spark_chase.errors import unwarned
 from spark_chase.language.dlgp.printer import Printer
@@ -12,10 +13,13 @@ from spark_chase.language.names import shown_name
 from spark_chase.language.rdf.terms import shown_text
 from spark_chase.limits import check_clock
 from spark_chase.loading.catalog import Catalog
-from spark_chase.loading.stored_table import StoredTable
+from spark_chase.loading.cells import Spelling
+from spark_chase.loading.stored_table import Slots, StoredTable
 from spark_chase.relational.engine import Engine
 from spark_chase.relational.sql import columns, with_null_sql
-from spark_chase.sources.columns import Target
+from spark_chase.sources.columns import Column, Target
+from spark_chase.sources.jsonlines.cells import cells_of
+from spark_chase.sources.jsonlines.objects import numbered_objects
 from spark_chase.sources.source import AS_STORED, Source
 from spark_chase.values.encoding import decode, is_null
 from spark_chase.values.types import spelled
@@ -75,7 +79,7 @@ def places_of(
             at := catalog.origin(predicate, stated), str
         ):
             found.setdefault(values, []).append(row(values, at.place.file, at.place.line))
-    for name, line, values in _lines(table, predicate, wanted):
+    for name, line, values in chain(_lines(table, predicate, wanted), _json_lines(table, predicate, wanted)):
         found.setdefault(values, []).append(row(values, name, line))
     for source in catalog.sources.get(predicate, ()):
         for key, values in _keys(catalog, engine, source, predicate, wanted):
@@ -102,16 +106,33 @@ def _lines(
             found = layout.data_among(layout.chosen[int(slots[first])], texts)
         with unwarned():
             for record in found:
-                chosen = layout.cells_of(record)
-                cells = [chosen[slot] if isinstance(slot, int) else slot or None for slot in slots]
-                for index, (_, kind, _) in enumerate(spelling.casts):
-                    if kind and (text := cells[index]):
-                        reading = spelling.readings[index]
-                        cells[index] = (
-                            spelled(kind, (reading and reading.clean(text)) or text.strip()) or text
-                        )
-                if (values := _with_nulls(spelling.values_of(cells, predicate))) in wanted:
+                if (values := _values(layout.cells_of(record), slots, spelling, predicate)) in wanted:
                     yield layout.name, record.line, values
+
+
+def _json_lines(
+    table: StoredTable, predicate: str, wanted: Collection[Values]
+) -> Iterator[tuple[str, int, Values]]:
+    for encodings, piece in table.json:
+        read = [Column(piece.frame.columns[index].name, None, spelled=True) for index in piece.chosen]
+        for file, slots in zip(encodings, cycle(piece.slots)):
+            check_clock()
+            for line, pairs in (
+                numbered_objects(file, encodings[file]) if file.size <= MAX_SEARCHED_BYTES else ()
+            ):
+                if (
+                    values := _values(next(cells_of([pairs], read)), slots, piece.spelling, predicate)
+                ) in wanted:
+                    yield str(file), line, values
+
+
+def _values(chosen: Sequence[str | None], slots: Slots, spelling: Spelling, predicate: str) -> Values:
+    cells = [chosen[slot] if isinstance(slot, int) else slot or None for slot in slots]
+    for index, (_, kind, _) in enumerate(spelling.casts):
+        if kind and (text := cells[index]):
+            reading = spelling.readings[index]
+            cells[index] = spelled(kind, (reading and reading.clean(text)) or text.strip()) or text
+    return _with_nulls(spelling.values_of(cells, predicate))
 
 
 def _keys(

@@ -251,6 +251,7 @@ class SourceReader:
                 frame = found.on_the_driver(f"its column {used[0]} has {MIXED}")
         if frame.columns:
             self._add_frames(opened, [(frame, files)], found.names(frame))
+            opened.table.json += [(found.encodings, opened.table.frames[-1])] * (not opened.options)
 
     def _add_others(self, opened: _Opened, files: Sequence[DataFile], format: str) -> None:
         frame = self._reader.files(format, [file.location for file in files], None, opened.options)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
+from spark_chase.files.locations import Location
 from spark_chase.loading.cells import Spelling
 from spark_chase.planning.pushdown import Wanted
 from spark_chase.relational.backend import Frame, Reader
@@ -124,6 +125,8 @@ class StoredTable:
     """Of the columns, where a source has them."""
     layouts: list[tuple[Layout, Slots, Spelling]] = field(default_factory=list)
     """Of its delimited files and sheets, whoever reads them."""
+    json: list[tuple[Mapping[Location, str], FramePiece]] = field(default_factory=list)
+    """Its JSON files with their encodings, and the piece that they became."""
     delimiters: set[str] = field(default_factory=set)
     literals: set[int] = field(default_factory=set)
     """The arguments for which a model has the kinds of its RDF literals."""

@@ -240,3 +240,18 @@ def test_a_page_in_the_output_folder_is_replaced_with_it(command, write):
             == status
         )
         assert f"<h1>{title}" in Path("out/page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "lines"),
+    [
+        ("p.jsonl", '{"k": 1, "v": "a"}\n\n{"k": 2}\n{"v": "b", "k": 1}\n', [1, 4]),
+        ("p.json", '[\n{"k": 1,\n"v": 1.50},\n{"k": 1, "v": true}]', [2, 4]),
+        ("p.csv", '\ufeffk;v\r\n 1 ;a\r\n\r\n2;"x\r\n1;c"\r\n"1";b', [2, 6]),
+        ("p.csv", "k,v\n" + "2,a\n" * 300 + '2,a\n3,"x\n1,c"\n1,k\n"1",v\n', [305, 306]),
+    ],
+)
+def test_a_row_has_the_line_on_which_it_starts(write, name, text, lines):
+    program = parse("A = B :- p{k: K, v: A}, p{k: K, v: B}.")
+    (conflict,) = spark_chase.check(Embedded(), program, {"p": write(name, text)})["c1"].conflicts
+    assert sorted(row.line for rows in conflict.rows.values() for row in rows) == lines

@@ -37,11 +37,11 @@ class _Text:
     def __init__(self, file: Location, pieces: Iterator[str]) -> None:
         self._file = file
         self._pieces = pieces
-        self._text, self._at, self._line = "", 0, 1
+        self._text, self._at, self._line, self._counted = "", 0, 1, 0
 
     def _widen(self) -> bool:
         """False at the end of the file."""
-        self._line += self._text.count("\n", 0, self._at)
+        self._line, self._counted = self.line, 0
         parts = [self._text[self._at :]]
         for _ in range(1 + min(len(parts[0]), MAX_RECORD // 8) // _PIECE):
             parts.append(next(self._pieces, ""))
@@ -60,12 +60,17 @@ class _Text:
         self._at += found
         return found
 
-    def refusal(self, problem: str, hint: str = _HINT) -> DataError:
-        line = self._line + self._text.count("\n", 0, self._at)
-        start = self._text[self._at : self._at + 200].partition("\n")[0].strip()
-        return DataError(f"{self._file}, line {line}: {problem}" + f": {start}" * bool(start), hint=hint)
+    @property
+    def line(self) -> int:
+        self._line += self._text.count("\n", self._counted, self._at)
+        self._counted = self._at
+        return self._line
 
-    def record(self) -> Object:
+    def refusal(self, problem: str, hint: str = _HINT) -> DataError:
+        start = self._text[self._at : self._at + 200].partition("\n")[0].strip()
+        return DataError(f"{self._file}, line {self.line}: {problem}" + f": {start}" * bool(start), hint=hint)
+
+    def record(self) -> tuple[int, Object]:
         if (first := self.peek()) != "{":
             raise self.refusal("this is not one JSON object" if first else "the file ends within its array")
         while True:
@@ -86,11 +91,16 @@ class _Text:
             raise self.refusal("a key occurs twice")
         if self._text.find("\\u", self._at, end) >= 0 and re.search("[\ud800-\udfff]", compact(pairs)):
             raise self.refusal("an escape stands for half of a character", "write the character whole")
-        self._at = end
-        return pairs
+        line, self._at = self.line, end
+        return line, pairs
 
 
 def objects_of(file: Location, encoding: str) -> Iterator[Object]:
+    return (pairs for _, pairs in numbered_objects(file, encoding))
+
+
+def numbered_objects(file: Location, encoding: str) -> Iterator[tuple[int, Object]]:
+    """Each with the line on which it starts."""
     with closing(pieces_of(file, encoding, _PIECE)) as pieces:
         text = _Text(file, pieces)
         while text.peek():
