@@ -200,6 +200,11 @@ def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benc
     def last_release(engine: str, *flags: str) -> Maker:
         return lambda workload: released(workload, engine, *flags)
 
+    def printing(name: str, query: str) -> Benchmark:
+        return tables.printing(
+            f"The SQL of {name}, {query}", scenario(name)()[1].only(query), example_on(embedded)()
+        )
+
     def galen_on_spark() -> Benchmark:
         peer = partial(released, works["pointers"]()[1], "spark", name="the release on the pointer analysis")
         return _beside_other(works["galen"], on_spark, peer, 1.5)
@@ -278,6 +283,15 @@ def suite(work: Path, public: Path, scale: float) -> dict[str, Callable[[], Benc
         "tables-session": lambda: tables.in_a_session(*lubm(10**7)(), "session"),
         "tables-session-again": lambda: tables.in_a_session(*lubm(10**7)(), "again"),
         "tables-postgres": lambda: tables.from_postgres(*lubm(10**7)()),
+        **{
+            f"inside-{q}": partial(lambda own: tables.inside_postgres(*lubm(10**7, own)()), q) for q in narrow
+        },
+        **{
+            f"printing-{name}": partial(printing, name, query)
+            for name, query in zip(
+                ("lubm", "adolena", "stock-exchange", "university", "vicodi"), ("q09", *["Q5"] * 4)
+            )
+        },
         "tables-exclude": lambda: tables.excluding(work, int(10**6 * scale)),
         "magic-forest": partial(_pair, works["forest"], embedded, no_magic, 1 / 3),
         **{

@@ -5,12 +5,14 @@ from __future__ import annotations
 import atexit
 import random
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
-from benchmarks.contenders import by_hand, embedded
+from benchmarks.contenders import Contender, by_hand, embedded
 from benchmarks.digests import Digests
 from benchmarks.measure import Benchmark
 from benchmarks.workloads import PROGRAMS, Row, Workload, generated, once
@@ -39,14 +41,47 @@ def in_a_session(title: str, workload: Workload, mode: str) -> Benchmark:
     return Benchmark(f"{title}, one by one", ours, replace(theirs, key=folder), 0.25)
 
 
-def from_postgres(title: str, workload: Workload) -> Benchmark:
+@cache
+def _in_postgres(workload: Workload) -> str:
     stack = ExitStack()
     atexit.register(stack.close)
     url = stack.enter_context(postgres.server())
     for file, names in _tables(workload):
         table = f'create table "{file.stem}" ({" text, ".join(names)} text);'
         postgres.execute(url, f"{table}\n\\copy \"{file.stem}\" from '{file}' csv")
+        postgres.execute(url, "".join(f'create index on "{file.stem}" ({name});' for name in names))
     postgres.execute(url, "vacuum analyze; checkpoint")
+    return url
+
+
+def inside_postgres(title: str, workload: Workload) -> Benchmark:
+    """Both times include our own command: one prints the SQL, and the other reads the exported tables."""
+    inputs: list[str | Path] = [
+        _in_postgres(replace(workload, queries=())),
+        *workload.queries,
+        *workload.programs,
+    ]
+    ours, theirs = (by_hand(mode, "in_postgres.py", mode, *inputs) for mode in ("sql", "export"))
+    return Benchmark(title, ours, theirs, 0.5)
+
+
+def printing(title: str, workload: Workload, example: Contender) -> Benchmark:
+    """Of the workload's one query, with the tables told by their files or as the program's facts."""
+    line: list[str | Path] = [
+        sys.executable,
+        "-m",
+        "spark_chase",
+        "sql",
+        *workload.programs,
+        "--query",
+        *workload.queries,
+    ]
+    line += ["--data", workload.data, "--no-header"] if workload.data else []
+    return Benchmark(title, Contender("sql", lambda _: line, lambda _: {}), example, 3, same_input=False)
+
+
+def from_postgres(title: str, workload: Workload) -> Benchmark:
+    url = _in_postgres(workload)
     ours = embedded(replace(workload, data=None), "--data", url, name="from PostgreSQL")
     return Benchmark(title, ours, embedded(workload, name="from CSV"), 2.5)
 

@@ -3,7 +3,7 @@
 The names below are the public interface. The modules are internal.
 """
 
-from spark_chase.api import analyze, answer, check, explain, materialize, rewrite, why_not
+from spark_chase.api import analyze, answer, check, explain, materialize, rewrite, to_sql, why_not
 from spark_chase.engines.embedded.options import Embedded
 from spark_chase.errors import (
     DataError,
@@ -49,5 +49,6 @@ __all__ = [
     "materialize",
     "parse",
     "rewrite",
+    "to_sql",
     "why_not",
 ]

@@ -77,6 +77,38 @@ def analyze(
     return analysis
 
 
+def to_sql(
+    program: Program,
+    tables: Tables = None,
+    *,
+    query: str | None = None,
+    constraint: str | None = None,
+    dialect: str = "duckdb",
+    view: str | None = None,
+    ground: bool = False,
+    params: Parameters | None = None,
+    engine: SparkSession | Embedded | None = None,
+) -> str:
+    """One SELECT whose rows are the certain answers of a query, or the violations of a constraint.
+
+    `tables` tells only names, columns and types, unless `ground` lets `engine` read the values.
+    """
+    from spark_chase.first_order.requests import sql_of
+
+    make_request(program := with_parameters(program, params))
+    with Databases() as databases:
+        return sql_of(
+            program,
+            sources_of(program, tables, databases),
+            lambda: engine_factory(engine or Embedded()),
+            dialect=dialect,
+            query=query,
+            constraint=constraint,
+            view=view,
+            ground=ground,
+        )
+
+
 def rewrite(program: Program, *, queries: Iterable[str] | None = None) -> str:
     """The magic-set program as DLGP, with its freezing plan in a comment. For an ontology, its translation."""
     request = replace(make_request(program, queries=queries), printed=True)

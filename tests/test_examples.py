@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import shutil
@@ -6,6 +7,7 @@ import sys
 
 import pytest
 
+import spark_chase
 from scripts import postgres
 from tests.support.runs import ROOT
 
@@ -53,3 +55,19 @@ def test_the_tutorial_gives_the_same_answers_from_postgresql(engine, command, tu
     postgres.execute(postgres_url, subprocess.check_output([sys.executable, "make_data.py"], text=True))
     line, shown = next(step for step in tutorial[1] if step[0].startswith("query"))
     assert command(*shlex.split(line.replace("company.db", postgres_url))).out.strip() == shown.strip()
+
+
+@pytest.mark.filterwarnings("ignore:the data violates", "ignore:.*left out")
+def test_the_tutorial_ends_with_a_view_that_has_the_rows_of_the_chase(tutorial, postgres_url):
+    script = re.findall(r"```sh\nURL=.*?\n(.*?)```", tutorial[0], re.S)[-1]
+    script = script.replace("python ", '"$PYTHON" ').replace("spark-chase ", '"$PYTHON" -m spark_chase ')
+    path = f"{postgres.programs()}{os.pathsep}{os.environ['PATH']}"
+    variables = {**os.environ, "URL": postgres_url, "PYTHON": sys.executable, "PATH": path}
+    shown = subprocess.check_output(["bash", "-eo", "pipefail", "-c", script], env=variables, text=True)
+    program = spark_chase.load("rules.dlgp", params={"boss": 2})
+    chased = spark_chase.answer(spark_chase.Embedded(), program, postgres_url, on_violation="warn")[
+        "below"
+    ].rows()
+    assert (42,) in chased and sorted(chased) == sorted(
+        (int(n),) for n in re.findall(r"(?m)^ +([0-9]+)$", shown)
+    )

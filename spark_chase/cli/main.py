@@ -113,11 +113,54 @@ def analyze(invocation: Invocation, /, as_json: bool, plan: bool, graph: str | N
 
 @cli.command()
 @options.queries
+@click.option(
+    "--ground", is_flag=True, help="Print the program as grounded with the values of the data instead."
+)
+@options.data
 @options.program
-def rewrite(**flags: Any) -> None:
+@options.engine
+@click.pass_obj
+def rewrite(invocation: Invocation, /, ground: bool, **flags: Any) -> None:
     """Print the magic-set program, or the translation of an ontology, as DLGP."""
+    from spark_chase.first_order.requests import grounded_text
+
     job = options.job_from("rewrite", flags)
-    click.echo(api.rewrite(job.load(), queries=job.queries).encode(), nl=False)
+    program = job.load()
+    if ground:
+        sources, engine = invocation.runner(job).sources(program)
+        text = grounded_text(
+            program, api.make_request(program, queries=job.queries).queries, sources, engine()
+        )
+    elif job.data or job.tables:
+        raise click.UsageError("only --ground reads data")
+    else:
+        text = api.rewrite(program, queries=job.queries)
+    click.echo(text.encode(), nl=False)
+
+
+@cli.command()
+@options.data
+@click.option("--query", metavar="NAME", help="The query, if the program has several.")
+@click.option("--constraint", metavar="NAME", help="Select the violations of this constraint instead.")
+@click.option(
+    "--dialect", metavar="NAME", default="duckdb", help="duckdb (the default), sqlite, postgres or spark."
+)
+@click.option("--view", metavar="NAME", help="Wrap it in CREATE VIEW.")
+@click.option(
+    "--ground", is_flag=True, help="Where the rules are refused, ground them with the values of the data."
+)
+@options.program
+@options.engine
+@options.logs
+@click.pass_obj
+def sql(invocation: Invocation, /, **flags: Any) -> None:
+    """Print one SELECT whose rows are the certain answers of a query."""
+    from spark_chase.first_order.requests import sql_of
+
+    asked = {name: flags.pop(name) for name in ("query", "constraint", "dialect", "view", "ground")}
+    job = options.job_from("sql", flags)
+    program = job.load()
+    click.echo(sql_of(program, *invocation.runner(job).sources(program), **asked).encode(), nl=False)
 
 
 @cli.command()

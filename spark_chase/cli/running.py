@@ -164,16 +164,19 @@ class Runner:
             program, magic=job.magic, resumptions=job.resumptions, on_violation=job.on_violation
         )
 
-    def column_kinds(self, program: Program) -> dict[str, list[tuple[str, str]]]:
+    def sources(self, program: Program) -> tuple[dict[str, list[Source]], Callable[[], EngineFactory]]:
+        """With what opens the engine that reads them."""
         sources = job_sources(self._job, program, self._databases)
         for path in (source.path for found in sources.values() for source in found if source.path):
             require_existing(locate(path))
+        return sources, lambda: self._open_engine(program, sources)
+
+    def column_kinds(self, program: Program) -> dict[str, list[tuple[str, str]]]:
+        sources, engine = self.sources(program)
         setting = Setting(
             limits=self._job.limits, scratch=locate(self._job.scratch) if self._job.scratch else None
         )
-        return Run(program, sources, make_request(program), setting).settle(
-            self._open_engine(program, sources)
-        )
+        return Run(program, sources, make_request(program), setting).settle(engine())
 
     def _chase(self, program: Program, request: Request, finish: Callable[[Run, Chase], None]) -> None:
         job = self._job

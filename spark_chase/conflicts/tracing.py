@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from spark_chase.analysis.reach import Reach
 from spark_chase.chase.chase import Chase
-from spark_chase.errors import unwarned, warn
+from spark_chase.errors import LimitError, unwarned, warn
 from spark_chase.language.expressions import LABEL_GAP
 from spark_chase.language.syntax import Program
 from spark_chase.loading.cleaning import cleaned_sql
@@ -23,6 +24,7 @@ from spark_chase.rewriting.idle import with_idle_rest
 from spark_chase.rewriting.upper_bound import upper_bound
 from spark_chase.run import Run
 
+SPARE_FACTS, EFFORT = 20_000, 10
 MAX_LISTED = 1_000_000
 """The driver lists so many rows of each predicate."""
 
@@ -51,6 +53,8 @@ class Trace:
         engine.held = [*engine.held, *chase.parts]
         program, merges = with_tests(run.program, run.given.keys()), bool(chase.plan.merging)
         violated = {constraint.name for constraint in chase.violated}
+        # Copies of facts with merged values can make the rules invent far more than the chase itself did.
+        bounded = merges and any(rule.existentials for rule in program.rules)
         # An upper bound blames more rows, and serves where an infinite chase leaves no other way.
         for exact in (True, False)[merges and bool(Reach(program.rules).infinite) :]:
             own = (
@@ -66,19 +70,37 @@ class Trace:
             self._run = run.beside(
                 made, Request(magic=False, selection="edg", whole_rows=True), "tracing the violations, "
             )
-            with unwarned():
-                self._chase = self._run.finish(judged=False)
+            try:
+                with unwarned(), self._bounded(chase, bounded and (exact or labelled)):
+                    self._chase = self._run.finish(judged=False)
+            except LimitError:
+                engine.deadline.check()
+                if bounded and exact and not labelled:
+                    continue
+                raise
             # A report may miss a row, but rows that are set aside must cover every conflict.
             if not self._chase.stopped_short or (labelled and exact and self._found_all(violated)):
                 break
         if not exact:
             warn(
-                "the chase is infinite, so the rows in conflict come from an upper bound, and may be too many"
+                "the rules invent many values, so the rows in conflict come from an upper bound, and may be too many"
             )
         with self._run.catalog.reading():
             self.rows = {predicate: part for predicate in predicates if (part := self._stored(predicate))}
             """For each predicate its rows as they are written, each followed by the label of a conflict."""
         engine.held = [*engine.held, *self.rows.values()]
+
+    @contextmanager
+    def _bounded(self, chase: Chase, bounded: bool) -> Iterator[None]:
+        limits, room = (
+            self._engine.limits,
+            SPARE_FACTS + EFFORT * (chase.instance.counts.total() + chase.instance.stored.total),
+        )
+        self._engine.limits = replace(limits, facts=min(limits.facts, room)) if bounded else limits
+        try:
+            yield
+        finally:
+            self._engine.limits = limits
 
     def _found_all(self, violated: set[str]) -> bool:
         kinds = self._backwards.kinds

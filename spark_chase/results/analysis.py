@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 from spark_chase.analysis.blame import Blame, describe
@@ -16,6 +17,7 @@ from spark_chase.language.syntax import Program, Query
 from spark_chase.planning.passes import Rewriting, needed_part, rewritten
 from spark_chase.planning.request import Request
 from spark_chase.results.answers import html_table
+from spark_chase.rewriting.builtin_tests import with_tests
 from spark_chase.rewriting.lowering import lowered
 
 ANALYSIS_VERSION = 1
@@ -57,6 +59,14 @@ class Analysis:
         self.kinds: dict[str, list[tuple[str, str]]] = {}
         """For each predicate whose table was given, the name and the kind of each column."""
 
+    @cached_property
+    def sql(self) -> dict[str, str]:
+        """For each query, whether it can be rewritten into SQL, and if not, why."""
+        from spark_chase.first_order.statements import prospect
+
+        program = with_tests(self._written, frozenset())
+        return {query.name: prospect(program, query) for query in program.queries}
+
     def to_dict(self) -> dict[str, Any]:
         kinds = {p: [{"column": name, "kind": kind} for name, kind in own] for p, own in self.kinds.items()}
         return {
@@ -74,6 +84,7 @@ class Analysis:
             "may_not_stop": list(self.may_not_stop),
             "left_out": list(self.left_out),
             "queries": {name: asdict(plan) for name, plan in self.plans.items()},
+            "sql": self.sql,
         } | ({"kinds": kinds} if kinds else {})
 
     def to_dot(self) -> str:
@@ -99,6 +110,7 @@ class Analysis:
         ]
         sections = [(["Class", ""], classes), (["Positions", ""], positions), (["Query", ""], queries)]
         kinds = [[p, ", ".join(f"{name}: {kind}" for name, kind in own)] for p, own in self.kinds.items()]
+        sections.append((["SQL", ""], [[name, text] for name, text in self.sql.items()]))
         sections.append((["Kinds", ""], kinds))
         sections.append((["Arithmetic", ""], [["may not stop", reason] for reason in self.may_not_stop]))
         sections.append((["Ontology", ""], [["left out", omission] for omission in self.left_out]))

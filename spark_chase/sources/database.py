@@ -113,6 +113,10 @@ class Database(ABC):
     def columns(self, relation: Relation) -> list[str]: ...
 
     @abstractmethod
+    def described(self, relation: Relation) -> list[tuple[str, str, bool]]:
+        """For each column its name, its declared type, and whether it may be NULL."""
+
+    @abstractmethod
     def key(self, relation: Relation) -> list[str]:
         """The columns of its primary key, if it has one."""
 

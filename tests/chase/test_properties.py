@@ -147,6 +147,7 @@ def test_egds_on_a_chase_that_may_not_end(engine):
     ("kind", "its_class"), [("denial", "jointly_weakly_sticky"), ("egd", "weakly_acyclic")]
 )
 @pytest.mark.breadth
+@pytest.mark.filterwarnings("ignore:the violations could not be traced", "ignore:.*from an upper bound")
 def test_consistency(engine, kind, its_class, magic):
     found = samples_in(its_class, constraints=(kind,))
     violations = spark_chase.check(engine, batch(found), magic=magic)

@@ -37,6 +37,13 @@ class DuckDB(LocalDatabase):
     def columns(self, relation: Relation) -> list[str]:
         return list(self._connection.sql(f"from {relation.sql}").columns)
 
+    def described(self, relation: Relation) -> list[tuple[str, str, bool]]:
+        found = self._connection.execute(f"describe {relation.sql}").fetchall()
+        return [
+            (name, "datetime" if kind == "TIMESTAMP" else kind, null != "NO")
+            for name, kind, null, *_ in found
+        ]
+
     def key(self, relation: Relation) -> list[str]:
         statement = """select constraint_column_names from duckdb_constraints()
             where constraint_type = 'PRIMARY KEY' and schema_name = ? and table_name = ?"""

@@ -22,6 +22,8 @@ _COLUMNS = """select a.attname::text, coalesce(b.typname, t.typname)::text, grea
             where i.indrelid = a.attrelid and i.indisprimary), 0)
     from pg_attribute a join pg_type t on t.oid = a.atttypid left join pg_type b on b.oid = t.typbasetype
     where a.attrelid = $1::text::regclass and a.attnum > 0 and not a.attisdropped order by a.attnum"""
+_DESCRIBED = """select attname::text, format_type(atttypid, atttypmod), not attnotnull from pg_attribute
+    where attrelid = $1::text::regclass and attnum > 0 and not attisdropped order by attnum"""
 _SETTINGS = "set timezone = 'UTC'", "set datestyle = 'ISO'", "begin isolation level repeatable read read only"
 CONNECT_SECONDS = 30
 
@@ -78,6 +80,9 @@ class Postgres(Database):
 
     def columns(self, relation: Relation) -> list[str]:
         return [name for name, *_ in self._rows(_COLUMNS, relation.sql)]
+
+    def described(self, relation: Relation) -> list[tuple[str, str, bool]]:
+        return self._rows(_DESCRIBED, relation.sql)
 
     def key(self, relation: Relation) -> list[str]:
         return [

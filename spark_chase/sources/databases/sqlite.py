@@ -71,6 +71,17 @@ class SQLite(LocalDatabase):
     def columns(self, relation: Relation) -> list[str]:
         return [name for name, _, _ in self._info(relation)]
 
+    def described(self, relation: Relation) -> list[tuple[str, str, bool]]:
+        """Of the primary keys, only a single integer is never NULL."""
+        found = self._rows(
+            'select name, lower(type), "notnull" from pragma_table_xinfo(?) where hidden != 1', relation.name
+        )
+        kinds, key = {"real": "double", "float": "double", "timestamp": "datetime"}, self.key(relation)
+        return [
+            (name, kinds.get(kind, kind), not (required or (key == [name] and kind == "integer")))
+            for name, kind, required in found.fetchall()
+        ]
+
     def key(self, relation: Relation) -> list[str]:
         return [name for name, _, rank in sorted(self._info(relation), key=lambda own: own[2]) if rank]
 

@@ -1,0 +1,150 @@
+"""Gives one SQL type to all the columns, variables and constants that meet, or refuses the meeting."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+from networkx.utils import UnionFind
+
+from spark_chase.first_order.views import Branch, Refusal, Views
+from spark_chase.language.rdf.terms import shown_text
+from spark_chase.language.syntax import Origin
+from spark_chase.language.terms import Constant, Term
+
+_NUMBER = r"-?(?:0|[1-9][0-9]{0,17})(?:\.([0-9]{1,18}))?"
+_DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_MOMENT = rf"{_DAY}(?:[ T][0-9]{{2}}:[0-9]{{2}}(?::[0-9]{{2}})?)?"
+_FORMS = {"number": _NUMBER, "double": _NUMBER, "date": _DAY, "boolean": "true|false", "text": r"[^\x00]*"}
+_FORMS |= {"timestamp": _MOMENT, "timestamptz": _MOMENT}
+_TYPES = {
+    r"(?:u?(?:tiny|small|medium|big)?int(?:eger)?[248]?|long|short|byte)": "number",
+    r"(?:decimal|numeric)(?:\([0-9]+(?:, ?([0-9]+))?\))?": "number",
+    "double(?: precision)?|float8": "double",
+    "date": "date",
+    "bool(?:ean)?": "boolean",
+    "timestamp_ntz|timestamp(?:\\([0-9]\\))? without time zone|datetime": "timestamp",
+    "timestamptz|timestamp(?:\\([0-9]\\))? with time zone": "timestamptz",
+    r"text|string|(?:varchar|character varying)(?:\([0-9]+\))?": "text",
+}
+
+
+class Kind(NamedTuple):
+    family: str
+    scale: int = 0
+
+
+def kind_of(type_name: str) -> Kind | None:
+    """
+    >>> kind_of("DECIMAL(9, 2)"), kind_of("uuid")
+    (Kind(family='number', scale=2), None)
+    """
+    for pattern, family in _TYPES.items():
+        if found := re.fullmatch(pattern, type_name.lower()):
+            unbounded = found[0] in ("decimal", "numeric")
+            return Kind(family, 18 if unbounded else int(found[1]) if found.lastindex else 0)
+    return None
+
+
+def _fits(text: str, family: str) -> bool:
+    try:
+        return bool(re.fullmatch(_FORMS[family], text)) and (
+            not family.startswith(("date", "time")) or bool(datetime.fromisoformat(text))
+        )
+    except ValueError:
+        return False
+
+
+@dataclass
+class _Meeting:
+    columns: dict[str, str] = field(default_factory=dict)
+    """For each family, one column that has it."""
+    scale: int = 0
+    constants: dict[str, None] = field(default_factory=dict)
+    ordered: bool = False
+    origin: Origin | None = None
+
+
+class Kinds:
+    """A place is a view's name with a column's index, or a branch's id with a term."""
+
+    def __init__(self, views: Views, names: Sequence[str]) -> None:
+        self._views, self._sets = views, UnionFind()
+        self._notes: list[tuple[object, _Meeting]] = []
+        for name in names:
+            for row in views.facts.get(name, ()):
+                for index, term in enumerate(row):
+                    self._meet((name, index), None, term)
+            for branch in views.unions.get(name, ()):
+                self._add(name, branch)
+            if total := views.totals.get(name):
+                for index in range(total.groups + (total.function != "count")):
+                    self._sets.union((name, index), (total.source, index))
+                counted = {"number": "a count"} if total.function == "count" else {}
+                self._notes.append(
+                    ((name, total.groups), _Meeting(counted, ordered=True, origin=total.origin))
+                )
+        meetings: dict[object, _Meeting] = {}
+        for place, note in self._notes:
+            own = meetings.setdefault(self._sets[place], _Meeting())
+            own.columns, own.scale = note.columns | own.columns, max(own.scale, note.scale)
+            own.constants.update(note.constants)
+            own.origin = note.origin if note.ordered else own.origin or note.origin
+            own.ordered |= note.ordered
+        self._kinds = {place: self._settled(own) for place, own in meetings.items()}
+
+    def at(self, place: object) -> Kind:
+        return self._kinds.get(self._sets[place], Kind("text"))
+
+    def _meet(self, place: object, branch: Branch | None, term: Term) -> None:
+        if isinstance(term, Constant):
+            origin = branch.origins[-1] if branch and branch.origins else None
+            self._notes.append((place, _Meeting(constants={term.text: None}, origin=origin)))
+        else:
+            self._sets.union(place, (id(branch), term))
+
+    def _add(self, name: str, branch: Branch) -> None:
+        origin = branch.origins[-1] if branch.origins else None
+        for index, term in enumerate(branch.head):
+            self._meet((name, index), branch, term)
+        for atom in branch.atoms + branch.negated:
+            table = self._views.tables.get(atom.predicate)
+            for index, term in enumerate(atom.terms):
+                place: object = (id(branch), atom, index) if table else (atom.predicate, index)
+                self._meet(place, branch, term)
+                if table and (kind := kind_of(table.fields[index].type)):
+                    column = {kind.family: f"{table.name[-1]}.{table.fields[index].name}"}
+                    self._notes.append((place, _Meeting(column, kind.scale, origin=origin)))
+        for test in branch.comparisons:
+            for term in (test.left, test.right):
+                self._meet((id(branch), test), branch, term)
+            self._notes.append(
+                ((id(branch), test), _Meeting(ordered=test.operator[0] in "<>", origin=origin))
+            )
+
+    def _settled(self, meeting: _Meeting) -> Kind:
+        origin, texts = meeting.origin or self._views.origin, [*map(shown_text, meeting.constants)]
+        hint = "give the columns their types, in the database or with @columns"
+        described = [f"{name} ({family})" for family, name in meeting.columns.items()]
+        if len(described) > 1:
+            raise Refusal(
+                f"{described[0]} meets {described[1]}, and only their values could tell how", origin, hint
+            )
+        guesses = ("number", "date") if meeting.ordered else ()
+        guessed = next((own for own in guesses if all(_fits(text, own) for text in texts)), "text")
+        family = next(iter(meeting.columns), guessed)
+        if meeting.ordered and family in ("text", "boolean"):
+            what = described[0] if described else "a text"
+            raise Refusal(f"it orders or adds {what}, and only its values could tell how", origin, hint)
+        for text in (own for own in texts if not _fits(own, family)):
+            raise Refusal(
+                f"the constant {text!r} cannot be written as a value of {''.join(described) or family}",
+                origin,
+            )
+        if len({*texts}) < len(texts) and family == "text":
+            raise Refusal("two RDF terms have the same text, and SQL would take them for one", origin)
+        scales = (len(text.partition(".")[2]) for text in texts if family == "number")
+        return Kind(family, max([meeting.scale, *scales]))

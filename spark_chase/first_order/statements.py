@@ -1,0 +1,73 @@
+"""From a program and the shapes of its tables to SQL."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from spark_chase.errors import ProgramError
+from spark_chase.first_order.dialects import Dialect
+from spark_chase.first_order.goals import Goals
+from spark_chase.first_order.printing import Printer
+from spark_chase.first_order.recursion import end_cycles
+from spark_chase.first_order.scope import Scope
+from spark_chase.first_order.tidying import drop_empty, fold, in_order
+from spark_chase.first_order.views import MAX_BYTES, Field, Refusal, Table, TooLarge, Views
+from spark_chase.language.builder import unique_names
+from spark_chase.language.names import require_named
+from spark_chase.language.syntax import Constraint, Program, Query
+from spark_chase.rewriting.relevance import needed_predicates, relevant
+
+GLANCED_STEPS = 2_000
+
+
+def chosen(program: Program, query: str | None, constraint: str | None) -> Query | Constraint:
+    if constraint is not None and query is None:
+        require_named(constraint, [own.name for own in program.constraints], "constraint")
+        return next(own for own in program.constraints if own.name == constraint)
+    if constraint is not None or (query is None and len(program.queries) != 1):
+        raise ProgramError("name one query or one constraint", hint="use --query or --constraint")
+    if query is not None:
+        require_named(query, [own.name for own in program.queries], "query")
+    return next(own for own in program.queries if query in (None, own.name))
+
+
+def _views(scope: Scope) -> Views:
+    views = Goals(scope).views()
+    drop_empty(views)
+    end_cycles(views)
+    drop_empty(views)
+    fold(views)
+    drop_empty(views)
+    return views
+
+
+def select(program: Program, tables: Mapping[str, Table], goal: Query | Constraint, dialect: Dialect) -> str:
+    scope = Scope(program, tables, goal)
+    columns = goal.columns if isinstance(goal, Query) else unique_names(own.name for own in scope.shown)
+    text = "\n".join(Printer(_views(scope), dialect).statement(columns[: len(scope.goal.terms)]))
+    if len(text.encode()) > MAX_BYTES:
+        raise Refusal(f"the statement would have more than {MAX_BYTES:,} bytes", goal.origin)
+    return text
+
+
+def prospect(program: Program, query: Query) -> str:
+    """Whether a query can be rewritten, if each predicate may have a table without NULL."""
+    egds = tuple(own for own in program.constraints if own.equalities)
+    program = relevant(replace(program, queries=(query,), constraints=egds))
+    computed = {rule.head[0].predicate for rule in program.rules if rule.body.aggregates}
+    tables = {
+        name: Table((name,), (Field("", "text", nullable=False),) * program.arities[name])
+        for name in sorted(needed_predicates(program) - computed - program.shown.keys())
+    }
+    try:
+        scope = Scope(program, tables, query)
+        scope.views.most_steps = GLANCED_STEPS
+        views = _views(scope)
+    except TooLarge:
+        return "perhaps: the rewriting is large, and only the command sql follows it to its end"
+    except Refusal as refusal:
+        return f"no: {refusal.reason}"
+    return (
+        "yes, with WITH RECURSIVE" if any(name in views.used_by(name) for name in in_order(views)) else "yes"
+    )

@@ -1,0 +1,104 @@
+"""What a rewriting is made of: the user's tables, and views that are unions of conjunctive queries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import count
+from typing import NamedTuple
+
+from spark_chase.errors import ProgramError
+from spark_chase.language.syntax import Comparison, Origin
+from spark_chase.language.terms import Atom, Term, Variable, substituted, variables_in
+
+MAX_STEPS, MAX_BYTES = 20_000, 1_000_000
+
+
+class Refusal(ProgramError):
+    def __init__(self, reason: str, origin: Origin, hint: str | None = None) -> None:
+        self.reason = f"{origin}: {reason}"
+        super().__init__(f"cannot rewrite into SQL: {reason}", place=origin.place, hint=hint)
+
+
+class TooLarge(Refusal):
+    pass
+
+
+class Field(NamedTuple):
+    name: str
+    type: str
+    nullable: bool = True
+    cast: bool = False
+    """Whether the column is stored in another type."""
+
+
+class Table(NamedTuple):
+    name: tuple[str, ...]
+    fields: tuple[Field, ...]
+    """One for each argument of its predicate."""
+
+
+class Total(NamedTuple):
+    """An aggregate of a view, whose first columns are the group."""
+
+    function: str
+    groups: int
+    source: str
+    origin: Origin
+
+
+class Branch(NamedTuple):
+    """An anonymous variable occurs once, and may be NULL. Every other holds a known value."""
+
+    head: tuple[Term, ...]
+    atoms: tuple[Atom, ...]
+    negated: tuple[Atom, ...] = ()
+    comparisons: tuple[Comparison, ...] = ()
+    origins: tuple[Origin, ...] = ()
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return variables_in(
+            [*self.head, *(term for atom in self.atoms + self.negated for term in atom.terms)]
+        )
+
+    def substitute(self, values: Mapping[Variable, Term]) -> Branch:
+        return Branch(
+            substituted(self.head, values),
+            tuple(dict.fromkeys(atom.substitute(values) for atom in self.atoms)),
+            tuple(dict.fromkeys(atom.substitute(values) for atom in self.negated)),
+            tuple(dict.fromkeys(test.substitute(values) for test in self.comparisons)),
+            self.origins,
+        )
+
+
+@dataclass
+class Views:
+    origin: Origin
+    """Of the query."""
+    tables: dict[str, Table] = field(default_factory=dict)
+    facts: dict[str, list[tuple[Term, ...]]] = field(default_factory=dict)
+    totals: dict[str, Total] = field(default_factory=dict)
+    unions: dict[str, list[Branch]] = field(default_factory=dict)
+    arities: dict[str, int] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
+    """What to name each view after."""
+    root: str = ""
+    most_steps: int = MAX_STEPS
+    _numbers: Iterator[int] = field(default_factory=count)
+    _steps: int = 0
+
+    def fresh(self, start: str) -> Variable:
+        return Variable(f"{start}{next(self._numbers)}")
+
+    def spend(self, origins: Iterable[Origin] = ()) -> None:
+        self._steps += 1
+        if self._steps > self.most_steps:
+            raise TooLarge(
+                f"the rewriting takes more than {self.most_steps:,} steps", next(iter(origins), self.origin)
+            )
+
+    def used_by(self, name: str) -> list[str]:
+        if name in self.totals:
+            return [self.totals[name].source]
+        return [atom.predicate for own in self.unions.get(name, ()) for atom in own.atoms + own.negated]
