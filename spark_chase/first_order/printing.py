@@ -41,6 +41,11 @@ class Printer:
         self._recursive = {name for name in self._order if name in views.used_by(name)}
         self._joined = {total.source for total in views.totals.values()}
         """The views whose rows must be distinct."""
+        self._indexed = {name for name, table in views.tables.items() if table.indexed}
+        """The tables with an index, and the views that read only such tables, without a recursion."""
+        for name in self._order:
+            if name in views.unions and self._indexed.issuperset(views.used_by(name)):
+                self._indexed.add(name)
         self._names: dict[str, str] = {}
         taken = {table.name[-1].lower() for table in views.tables.values()}
         for name in self._order:
@@ -175,9 +180,8 @@ class Printer:
             tests += [f"{column} = {bound[variable]}" for variable, column in inner.items()]
             start = f"{word} (SELECT 1"
         # PostgreSQL would compute all of a view for a semi-join. The offset makes it look each row up instead.
-        fence = " OFFSET 0" * (
-            self._dialect.name == "postgres" and narrow and atom.predicate in self._views.unions
-        )
+        looked_up = narrow and atom.predicate in self._indexed and atom.predicate in self._views.unions
+        fence = " OFFSET 0" * (self._dialect.name == "postgres" and looked_up)
         return f"{start} FROM {item}{' WHERE ' * bool(tests)}{' AND '.join(tests)}{fence})"
 
     def _select(self, name: str, branch: Branch, start: str, columns: Sequence[str]) -> Lines:

@@ -57,9 +57,11 @@ def _as(field: Field, declared: str | None) -> Field:
 
 def _table(program: Program, predicate: str, source: Source, backend: Callable[[], Backend]) -> Table | None:
     name: tuple[str, ...]
+    indexed = False
     if source.database and (relation := source.relation):
         with source.database.reading(source):
             fields = [Field(*own) for own in source.database.described(relation)]
+            indexed = source.database.has_index(relation)
         name = (relation.name,) if relation.visible else relation[:2]
     else:
         fields, file = (
@@ -88,7 +90,7 @@ def _table(program: Program, predicate: str, source: Source, backend: Callable[[
         raise DataError(
             f"{source} has {len(fields)} columns, but {shown_name(predicate)} has {arity} arguments"
         )
-    return Table(name, tuple(map(_as, fields, (named and named.types) or [None] * arity)))
+    return Table(name, tuple(map(_as, fields, (named and named.types) or [None] * arity)), indexed)
 
 
 def shapes(

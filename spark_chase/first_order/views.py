@@ -36,6 +36,7 @@ class Table(NamedTuple):
     name: tuple[str, ...]
     fields: tuple[Field, ...]
     """One for each argument of its predicate."""
+    indexed: bool = False
 
 
 class Total(NamedTuple):

@@ -116,6 +116,10 @@ class Database(ABC):
     def described(self, relation: Relation) -> list[tuple[str, str, bool]]:
         """For each column its name, its declared type, and whether it may be NULL."""
 
+    def has_index(self, relation: Relation) -> bool:
+        """False also where that makes no difference to the SQL."""
+        return False
+
     @abstractmethod
     def key(self, relation: Relation) -> list[str]:
         """The columns of its primary key, if it has one."""

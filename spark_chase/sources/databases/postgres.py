@@ -84,6 +84,9 @@ class Postgres(Database):
     def described(self, relation: Relation) -> list[tuple[str, str, bool]]:
         return self._rows(_DESCRIBED, relation.sql)
 
+    def has_index(self, relation: Relation) -> bool:
+        return bool(self._rows("select 1 from pg_index where indrelid = $1::text::regclass", relation.sql))
+
     def key(self, relation: Relation) -> list[str]:
         return [
             own[0] for own in sorted(self._rows(_COLUMNS, relation.sql), key=lambda own: own[3]) if own[3]
