@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from decimal import Decimal
 
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.reach import Reach
@@ -11,6 +13,7 @@ from spark_chase.first_order.views import Refusal, Table, Total, Views
 from spark_chase.language.expressions import Aggregate, Call, Check
 from spark_chase.language.names import shown_name
 from spark_chase.language.ontology import WHOLE_TRIPLES
+from spark_chase.language.rdf.terms import shown_text
 from spark_chase.language.syntax import Body, Comparison, Constraint, Origin, Program, Query, Rule
 from spark_chase.language.terms import Atom, Constant, Term, Variable
 
@@ -81,6 +84,7 @@ class Scope:
         goals = [*self._goal_rules(goal)]
         self.goal = _any_atom(GOAL, len(goals[0].head[0].terms))
         stored = [rule for rule in stored if any(atom.predicate in cone.predicates for atom in rule.head)]
+        _refuse_two_spellings([*cone.rules, *goals])
         self._given = [atom.predicate for rule in [*stored, *cone.rules] for atom in rule.head]
         self.rules = self._linear(
             [*stored, *(own for rule in [*cone.rules, *goals] for own in self._plain(rule))]
@@ -207,6 +211,30 @@ class Scope:
             return replace(rule, head=head, body=body)
 
         return [on_steps(rule) for rule in rules if not _is_transitive(rule)] if steps else rules
+
+
+def _refuse_two_spellings(rules: list[Rule]) -> None:
+    """A head's constant is unified by its text, while a column of numbers would go by the value."""
+    spellings: dict[object, set[str]] = {}
+
+    def value_of(term: Constant) -> object:
+        text = shown_text(term.text)
+        return Decimal(text) if re.fullmatch(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?", text) else text
+
+    for term in (
+        term
+        for rule in rules
+        for atom in rule.head + rule.body.atoms + rule.body.negated
+        for term in atom.terms
+    ):
+        if isinstance(term, Constant):
+            spellings.setdefault(value_of(term), set()).add(term.text)
+    for rule in rules:
+        for term in (term for atom in rule.head for term in atom.terms if isinstance(term, Constant)):
+            if len(spellings[value_of(term)]) > 1:
+                raise Refusal(
+                    f"its constant {shown_text(term.text)} is also written in another way", rule.origin
+                )
 
 
 def _arguments(aggregate: Aggregate, origin: Origin) -> tuple[Term, ...]:

@@ -75,6 +75,7 @@ def test_each_feature_gives_the_rows_of_the_chase(request, dialect):
         ("[bad] A = B :- edge(K, A), edge(K, B). ?(Y) :- edge(X, Y).", "EGD can merge"),
         ("[bad] r(Y) :- staff{pay: P}, Y = P / 2. ?(Y) :- r(Y).", "computes"),
         ("[bad] ?(X) :- edge(X, Y), unknown(Y).", "calls a function"),
+        ("[bad] r(I, 1.0) :- staff{id: I}. r(I, P) :- staff{id: I, pay: P}. ?(I) :- r(I, 1).", "another way"),
         ("[bad] ?(X) :- edge(X, Y), X < Y.", "orders or adds edge"),
         ("[bad] ?(X) :- edge(X, Y), staff{id: Y}.", "meets"),
         ("[bad] ?(#avg(P, I)) :- staff{id: I, pay: P}.", "only #count"),
