@@ -127,7 +127,7 @@ class Reader:
             hint = "close the string on the same line"
         elif found in ("“", "”", "‘", "’"):
             hint = 'use straight quotes: "'
-        elif found == "(" and "OPERATOR" in expected:
+        elif found.startswith("(") and "OPERATOR" in expected:
             hint = "a predicate starts with a lower-case letter, or stands in angle brackets: <Person>(X)"
         else:
             hint = "expected " + " or ".join(words) if words else "expected a statement"
