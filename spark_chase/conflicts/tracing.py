@@ -51,7 +51,10 @@ class Trace:
         """Without `labelled`, it tells only which constraint each row breaks."""
         self._engine = engine = run.backend.engine
         engine.held = [*engine.held, *chase.parts]
-        program, merges = with_tests(run.program, run.given.keys()), bool(chase.plan.merging)
+        program, merges = (
+            with_tests(run.catalog.with_triples(run.program), run.given.keys()),
+            bool(chase.plan.merging),
+        )
         violated = {constraint.name for constraint in chase.violated}
         # Copies of facts with merged values can make the rules invent far more than the chase itself did.
         bounded = merges and any(rule.existentials for rule in program.rules)

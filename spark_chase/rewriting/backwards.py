@@ -12,6 +12,7 @@ from itertools import count
 
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.reach import Reach
+from spark_chase.errors import ProgramError
 from spark_chase.language.expressions import IS_NULL, LABEL, Aggregate, Binding, Call, Check
 from spark_chase.language.names import Auxiliary
 from spark_chase.language.syntax import Body, Comparison, Constraint, Origin, Program, Rule
@@ -99,6 +100,8 @@ class Backwards:
 
     def program(self) -> tuple[Program, list[str]]:
         """Also returns the predicates that can be blamed. Each has a constraint of its name, which lists its facts."""
+        if not self._seeds:
+            raise ProgramError("the clash is between names or literals, and has no rows of its own")
         program, origin = self._program, self._seeds[0].origin
         read = [p for rule in [*self._seeds, *self._rules] for p in rule.body.predicates]
         cone = Dependencies(program.rules).cone(read)
