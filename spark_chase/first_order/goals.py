@@ -30,6 +30,7 @@ from spark_chase.first_order.patterns import (
 )
 from spark_chase.first_order.scope import Scope
 from spark_chase.first_order.views import Branch, Refusal, Views
+from spark_chase.language.expressions import Check
 from spark_chase.language.syntax import Rule
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable
 
@@ -173,7 +174,7 @@ class Goals:
         reads_a_leaf = any(atom.predicate in self._leaves for atom in body.atoms)
         branch = start.substitute(_known(by))._replace(
             negated=tuple(negated),
-            comparisons=tuple(test.substitute(tested) for test in body.comparisons),
+            tests=tuple(Check(t.operator, t.left, t.right).substitute(tested) for t in body.comparisons),
             origins=(rule.origin,) * (not reads_a_leaf),
         )
         return self._branch(branch, patterns)

@@ -118,7 +118,7 @@ class Kinds:
                 if table and (kind := kind_of(table.fields[index].type)):
                     column = {kind.family: f"{table.name[-1]}.{table.fields[index].name}"}
                     self._notes.append((place, _Meeting(column, kind.scale, origin=origin)))
-        for test in branch.comparisons:
+        for test in branch.tests:
             for term in (test.left, test.right):
                 self._meet((id(branch), test), branch, term)
             self._notes.append(

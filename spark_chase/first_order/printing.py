@@ -9,7 +9,7 @@ from textwrap import wrap
 from spark_chase.first_order.dialects import Dialect, comment
 from spark_chase.first_order.kinds import Kind, Kinds, kind_of
 from spark_chase.first_order.tidying import in_order
-from spark_chase.first_order.views import Branch, Refusal, Total, Views
+from spark_chase.first_order.views import MISSING, Branch, Refusal, Total, Views
 from spark_chase.language.names import local_name
 from spark_chase.language.rdf.terms import shown_text
 from spark_chase.language.terms import Atom, Constant, Term, Variable
@@ -41,6 +41,8 @@ class Printer:
         self._recursive = {name for name in self._order if name in views.used_by(name)}
         self._joined = {total.source for total in views.totals.values()}
         """The views whose rows must be distinct."""
+        self._scanned = {views.root, *self._joined, *self._recursive}
+        """Those that are read in full, and not only looked up."""
         self._indexed = {name for name, table in views.tables.items() if table.indexed}
         """The tables with an index, and the views that read only such tables, without a recursion."""
         for name in self._order:
@@ -181,6 +183,7 @@ class Printer:
             start = f"{word} (SELECT 1"
         # PostgreSQL would compute all of a view for a semi-join. The offset makes it look each row up instead.
         looked_up = narrow and atom.predicate in self._indexed and atom.predicate in self._views.unions
+        self._scanned |= set() if looked_up else {atom.predicate}
         fence = " OFFSET 0" * (self._dialect.name == "postgres" and looked_up)
         return f"{start} FROM {item}{' WHERE ' * bool(tests)}{' AND '.join(tests)}{fence})"
 
@@ -197,18 +200,19 @@ class Printer:
                 probes.append(("EXISTS", atom))
                 continue
             self._joined.add(atom.predicate)
+            self._scanned.add(atom.predicate)
             item, own = self._matched(branch, atom, f"t{len(items) + 1}", bound, nullable)
             last = atom.predicate == name and dialect == "postgres"
             items.append(item.replace(" AS ", "_last AS ") if last else item)
             tests += own
         if len(items) > MAX_TABLES and dialect == "sqlite":
             raise Refusal(f"SQLite joins at most {MAX_TABLES} tables", (*branch.origins, views.origin)[0])
-        narrow = any(
-            a.predicate in views.tables and any(isinstance(t, Constant) for t in a.terms)
+        narrow = name not in self._scanned or any(
+            a.predicate in views.tables and any(isinstance(t, Constant) and t != MISSING for t in a.terms)
             for a in branch.atoms
         )
         tests += [self._probe(branch, word, atom, bound, narrow) for word, atom in probes]
-        for test in branch.comparisons:
+        for test in branch.tests:
             left, right = (self._value(term, (id(branch), test), bound) for term in (test.left, test.right))
             tests.append(f"{left} {test.operator.replace('!=', '<>')} {right}")
         tests += [f"{column} IS NOT NULL" for column in nullable.values()]

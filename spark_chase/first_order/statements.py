@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,6 +11,8 @@ from spark_chase.first_order.dialects import Dialect
 from spark_chase.first_order.goals import Goals
 from spark_chase.first_order.printing import Printer
 from spark_chase.first_order.recursion import end_cycles
+from spark_chase.first_order.redundancy import drop_implied
+from spark_chase.first_order.factoring import factor
 from spark_chase.first_order.scope import Scope
 from spark_chase.first_order.tidying import drop_empty, fold, in_order
 from spark_chase.first_order.views import MAX_BYTES, Field, Refusal, Table, TooLarge, Views
@@ -42,10 +45,18 @@ def _views(scope: Scope) -> Views:
     return views
 
 
+def _shortened(views: Views) -> Views:
+    views.most_steps = sys.maxsize  # These steps have bounds of their own, and never refuse.
+    for step in (drop_implied, fold, factor):
+        step(views)
+        drop_empty(views)
+    return views
+
+
 def select(program: Program, tables: Mapping[str, Table], goal: Query | Constraint, dialect: Dialect) -> str:
     scope = Scope(program, tables, goal)
     columns = goal.columns if isinstance(goal, Query) else unique_names(own.name for own in scope.shown)
-    text = "\n".join(Printer(_views(scope), dialect).statement(columns[: len(scope.goal.terms)]))
+    text = "\n".join(Printer(_shortened(_views(scope)), dialect).statement(columns[: len(scope.goal.terms)]))
     if len(text.encode()) > MAX_BYTES:
         raise Refusal(f"the statement would have more than {MAX_BYTES:,} bytes", goal.origin)
     return text

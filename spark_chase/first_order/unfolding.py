@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from spark_chase.first_order.views import Branch, Views
+from spark_chase.first_order.views import Branch, Views, may_be_null
 from spark_chase.language.literals import solve
 from spark_chase.language.syntax import Comparison
 from spark_chase.language.terms import Atom, Term, Variable
 
 _ATTEMPTS = 500
 """A search for a homomorphism gives up after so many, which only keeps a branch that could go."""
+Facts = dict[str, list[Atom]]
+Values = Mapping[Variable, Term]
 
 
 def unfolded(
@@ -28,31 +30,48 @@ def unfolded(
         branch.head,
         tuple(atom for own in every for atom in own.atoms),
         tuple(atom for own in every for atom in own.negated),
-        tuple(test for own in every for test in own.comparisons),
+        tuple(test for own in every for test in own.tests),
         tuple(dict.fromkeys(origin for own in every for origin in own.origins)),
     )
     return None if unsolved else joined.substitute(values)
 
 
-def subsumes(general: Branch, special: Branch) -> bool:
-    if not {atom.predicate for atom in general.atoms} <= {atom.predicate for atom in special.atoms}:
+def by_predicate(atoms: Iterable[Atom]) -> Facts:
+    found: Facts = {}
+    for atom in atoms:
+        found.setdefault(atom.predicate, []).append(atom)
+    return found
+
+
+def matches(atoms: Sequence[Atom], facts: Facts, start: Values | None) -> Iterator[Values]:
+    """A variable that needs a known value takes no term that may be NULL."""
+    pending = [(0, start)] if all(atom.predicate in facts for atom in atoms) else []
+    for _ in range(_ATTEMPTS):
+        if not pending:
+            return
+        done, values = pending.pop()
+        if values is None or any(may_be_null(term) and not v.anonymous for v, term in values.items()):
+            continue
+        if done == len(atoms):
+            yield values
+            continue
+        found = (atoms[done].match(own, values) for own in facts[atoms[done].predicate])
+        pending += ((done + 1, own) for own in found if own is not None)
+
+
+def holds_in(general: Branch, special: Branch, facts: Facts) -> bool:
+    """Whether the first gives each row of the second, whose atoms entail the facts."""
+    if not all(atom.predicate in facts for atom in general.atoms):
         return False
-    attempts = _ATTEMPTS
+    found = matches(general.atoms, facts, Atom("", general.head).match(Atom("", special.head)))
+    return any(
+        {*image.negated} <= {*special.negated} and {*image.tests} <= {*special.tests}
+        for image in map(general.substitute, found)
+    )
 
-    def extend(atoms: Sequence[Atom], values: Mapping[Variable, Term] | None) -> bool:
-        nonlocal attempts
-        if values is None or (attempts := attempts - 1) < 0:
-            return False
-        if any(
-            isinstance(image, Variable) and image.anonymous and not v.anonymous for v, image in values.items()
-        ):
-            return False
-        if atoms:
-            return any(extend(atoms[1:], atoms[0].match(target, values)) for target in special.atoms)
-        image = general.substitute(values)
-        return {*image.negated} <= {*special.negated} and {*image.comparisons} <= {*special.comparisons}
 
-    return extend(general.atoms, Atom("", general.head).match(Atom("", special.head)))
+def subsumes(general: Branch, special: Branch) -> bool:
+    return holds_in(general, special, by_predicate(special.atoms))
 
 
 def most_general(branches: Iterable[Branch]) -> list[Branch]:

@@ -8,10 +8,17 @@ from itertools import count
 from typing import NamedTuple
 
 from spark_chase.errors import ProgramError
-from spark_chase.language.syntax import Comparison, Origin
-from spark_chase.language.terms import Atom, Term, Variable, substituted, variables_in
+from spark_chase.language.expressions import Check
+from spark_chase.language.syntax import Origin
+from spark_chase.language.terms import Atom, Constant, Term, Variable, substituted, variables_in
 
 MAX_STEPS, MAX_BYTES = 20_000, 1_000_000
+MISSING = Constant("\0missing")
+"""Stands where a table must have NULL."""
+
+
+def may_be_null(term: Term) -> bool:
+    return term.anonymous if isinstance(term, Variable) else term == MISSING
 
 
 class Refusal(ProgramError):
@@ -54,21 +61,21 @@ class Branch(NamedTuple):
     head: tuple[Term, ...]
     atoms: tuple[Atom, ...]
     negated: tuple[Atom, ...] = ()
-    comparisons: tuple[Comparison, ...] = ()
+    tests: tuple[Check, ...] = ()
+    """One that equates a variable which no atom has gives it its value."""
     origins: tuple[Origin, ...] = ()
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        return variables_in(
-            [*self.head, *(term for atom in self.atoms + self.negated for term in atom.terms)]
-        )
+        terms = (term for atom in self.atoms + self.negated for term in atom.terms)
+        return variables_in([*self.head, *terms, *(own for test in self.tests for own in test.variables)])
 
     def substitute(self, values: Mapping[Variable, Term]) -> Branch:
         return Branch(
             substituted(self.head, values),
             tuple(dict.fromkeys(atom.substitute(values) for atom in self.atoms)),
             tuple(dict.fromkeys(atom.substitute(values) for atom in self.negated)),
-            tuple(dict.fromkeys(test.substitute(values) for test in self.comparisons)),
+            tuple(dict.fromkeys(test.substitute(values) for test in self.tests)),
             self.origins,
         )
 
