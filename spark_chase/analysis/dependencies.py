@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import networkx as nx
+
 from spark_chase.language.syntax import Rule
 
 
@@ -36,3 +38,10 @@ class Dependencies:
                     seen |= new
                     pending += new
         return Cone(tuple(sorted(rules, key=self._order.__getitem__)), frozenset(seen))
+
+    def recursive_rules(self) -> set[Rule]:
+        """Those that can contribute to their own bodies."""
+        graph = nx.DiGraph((name, rule) for name, rules in self.rules_of.items() for rule in rules)
+        graph.add_edges_from((rule, name) for rule in self._order for name in rule.body.predicates)
+        cycles = (own for own in nx.strongly_connected_components(graph) if len(own) > 1)
+        return {node for own in cycles for node in own if isinstance(node, Rule)}

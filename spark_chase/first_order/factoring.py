@@ -51,8 +51,10 @@ def _factored(views: Views, name: str, made: dict[frozenset[Branch], str]) -> li
                 part._replace(origins=tuple(origin for origin in own if origin not in common))
                 for part, own in zip(parts.values(), origins)
             ]
-            views.arities[new], views.titles[new] = len(shared), f"for {views.titles[name]}"
-        branches[min(parts)] = rest._replace(atoms=(*rest.atoms[:-1], Atom(made[key], shared)), origins=common)
+            views.arities[new], views.titles[new] = len(shared), f"{views.titles[name]} part"
+        branches[min(parts)] = rest._replace(
+            atoms=(*rest.atoms[:-1], Atom(made[key], shared)), origins=common
+        )
     return [branches[number] for number in sorted(branches)]
 
 

@@ -9,15 +9,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from heapq import heappop, heappush
 from typing import cast
-
-import networkx as nx
 
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.first_order.patterns import (
     EITHER,
     KNOWN,
     NULL,
+    UNKNOWN,
     Invented,
     Pattern,
     Value,
@@ -28,9 +28,9 @@ from spark_chase.first_order.patterns import (
     unifier,
     variables_of,
 )
+from spark_chase.first_order.plain_rules import known_of, tests_of, unknowns_of
 from spark_chase.first_order.scope import Scope
-from spark_chase.first_order.views import Branch, Refusal, Views
-from spark_chase.language.expressions import Check
+from spark_chase.first_order.views import MISSING, Branch, Endless, Views
 from spark_chase.language.syntax import Rule
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable
 
@@ -44,6 +44,11 @@ def _applied(patterns: Iterable[Pattern], by: Mapping[Variable, Value]) -> list[
 
 def _counts(patterns: Iterable[Pattern]) -> Counter[Variable]:
     return Counter(v for own in patterns for v in variables_of(own.values) if sort_of(v) != KNOWN)
+
+
+def _lone(counts: Mapping[Variable, int]) -> set[Variable]:
+    """Those that may have any value."""
+    return {variable for variable, count in counts.items() if count == 1 and sort_of(variable) != UNKNOWN}
 
 
 def _known(by: Mapping[Variable, Value]) -> dict[Variable, Term]:
@@ -64,20 +69,14 @@ def _components(patterns: Sequence[Pattern]) -> list[list[Pattern]]:
 class Goals:
     def __init__(self, scope: Scope) -> None:
         self._scope, self._views = scope, scope.views
-        self._dependencies = Dependencies(
-            [*scope.rules, *(r for own in scope.closures.values() for r in own)]
-        )
+        self._dependencies = Dependencies(scope.all_rules)
         self._leaves = {*self._views.tables, *self._views.facts, *self._views.totals}
         self._names: dict[Goal, str] = {}
-        self._pending: list[tuple[str, Goal]] = []
-        graph = nx.DiGraph(
-            (name, used)
-            for name, rules in self._dependencies.rules_of.items()
-            for rule in rules
-            for used in rule.body.predicates
-        )
-        cycles = (own for own in nx.strongly_connected_components(graph) if len(own) > 1)
-        self._recursive = {*nx.nodes_with_selfloops(graph)}.union(*cycles)
+        self._pending: list[tuple[int, int, Goal]] = []
+        """A heap with the largest first, so that one which grows without end shows early."""
+        self._recursive = {
+            atom.predicate for rule in self._dependencies.recursive_rules() for atom in rule.head
+        }
 
     def views(self) -> Views:
         views = self._views
@@ -85,8 +84,8 @@ class Goals:
         for name, atom in self._scope.tuples.items():
             views.totals[name] = views.totals[name]._replace(source=self._whole(atom))
         while self._pending:
-            name, goal = self._pending.pop(0)
-            views.unions[name] = [*filter(None, self._expanded(goal))]
+            goal = heappop(self._pending)[2]
+            views.unions[self._names[goal]] = [*filter(None, self._expanded(goal))]
         return views
 
     def _whole(self, atom: Atom) -> str:
@@ -97,18 +96,18 @@ class Goals:
     def _view(self, patterns: Sequence[Pattern]) -> Atom:
         counts = _counts(patterns)
         if len(patterns) == 1 and patterns[0].predicate in self._leaves:
-            values = replaced(patterns[0].values, {variable: self._views.fresh("_#") for variable in counts})
-            return Atom(patterns[0].predicate, cast(tuple[Term, ...], values))
+            cells = {v: MISSING if sort_of(v) == UNKNOWN else self._views.fresh("_#") for v in counts}
+            return Atom(patterns[0].predicate, cast(tuple[Term, ...], replaced(patterns[0].values, cells)))
         patterns = sorted(patterns, key=lambda own: (own.predicate, [*map(sort_of, own.values)]))
         variables = dict.fromkeys(v for own in patterns for v in variables_of(own.values))
-        names = {
-            v: Variable(f"{EITHER if counts[v] == 1 else sort_of(v)}.{i}") for i, v in enumerate(variables)
-        }
+        lone = _lone(counts)
+        names = {v: Variable(f"{EITHER if v in lone else sort_of(v)}.{i}") for i, v in enumerate(variables)}
         goal, shown = tuple(_applied(patterns, names)), tuple(v for v in variables if sort_of(v) == KNOWN)
         if goal not in self._names:
             name = self._names[goal] = f"view {len(self._names)}"
             self._views.arities[name], self._views.titles[name] = len(shown), goal[0].predicate
-            self._pending.append((name, goal))
+            size = len(counts) + max(depth_of(own.values) for own in goal)
+            heappush(self._pending, (-size, len(self._names), goal))
         return Atom(self._names[goal], shown)
 
     def _expanded(self, goal: Goal) -> Iterator[Branch | None]:
@@ -137,44 +136,56 @@ class Goals:
     def _rules(self, pattern: Pattern, counts: Mapping[Variable, int]) -> Sequence[Rule]:
         if not (closure := self._scope.closures.get(pattern.predicate)):
             return self._dependencies.rules_of.get(pattern.predicate, ())
-        if any(isinstance(value, Variable) and counts.get(value) == 1 for value in pattern.values):
-            return closure[:1]  # A path starts or ends wherever a step does.
+        if _lone(counts).intersection(pattern.values):
+            return [closure.one_step]  # A path starts or ends wherever a step does.
         first, last = pattern.values
-        from_the_start = sort_of(last) == NULL or (
+        from_the_start = sort_of(last) in (NULL, UNKNOWN) or (
             isinstance(first, Constant) and sort_of(first) == sort_of(last)
         )
-        return closure[0], closure[1 if from_the_start else 2]
+        return closure.one_step, closure.at_the_end if from_the_start else closure.at_the_start
+
+    def _pattern(self, atom: Atom) -> Pattern:
+        """The name of a null is a Skolem term without variables."""
+        names, source = self._scope.named.unknown, self._scope.source_of_names
+        values = (
+            Invented(source, (t,), UNKNOWN if names[t] else NULL) if t in names else t for t in atom.terms
+        )
+        return Pattern(atom.predicate, tuple(values))
 
     def _resolved(self, start: Branch, goal: Goal, chosen: Pattern, rule: Rule, head: Atom) -> Branch | None:
         views, body = self._views, rule.body
         views.spend([rule.origin])
+        tests, unknown = tests_of(body), unknowns_of(body)
+        known = known_of(body)
+        if known.intersection(unknown):
+            return None
         own: dict[Variable, Value] = {
-            v: views.fresh(KNOWN if v in body.tested else EITHER) for v in body.positions
+            v: views.fresh(KNOWN if v in known else UNKNOWN if v in unknown else EITHER)
+            for v in body.positions
         }
+        sort = UNKNOWN if rule.origin in self._scope.of_facts else NULL
         for variable in rule.existentials:
-            own[variable] = Invented(self._scope.reach.bits([(rule, variable)]), replaced(rule.frontier, own))
-        if (by := unifier(chosen.values, replaced(head.terms, own))) is None:
+            own[variable] = Invented(
+                self._scope.reach.bits([(rule, variable)]), replaced(rule.frontier, own), sort
+            )
+        if (by := unifier(chosen.values, replaced(self._pattern(head).values, own))) is None:
             return None
         own = dict(zip(own, replaced(own.values(), by)))
-        tested = {variable: cast(Term, own[variable]) for variable in body.tested}
+        tested = {variable: cast(Term, own[variable]) for variable in known}
         negated = []
         for atom in body.negated:
             lone = {v: views.fresh(EITHER) for v in atom.variables if v not in own}
             negated.append(self._view([Pattern(atom.predicate, replaced(atom.terms, {**own, **lone}))]))
         patterns = _applied((other for other in goal if other != chosen), by)
-        patterns += _applied((Pattern(*atom) for atom in body.atoms), own)
+        patterns += _applied(map(self._pattern, body.atoms), own)
         if len(_counts(patterns)) > MAX_ATOMS + 2 * len(own) + self._scope.width or any(
             depth_of(own.values) > MAX_DEPTH for own in patterns
         ):
-            raise Refusal(
-                "its recursion joins on a value that may be invented or NULL, so the rewriting grows without end",
-                rule.origin,
-                "if no rule invents that value, declare the columns that it comes from NOT NULL",
-            )
+            raise Endless("its recursion joins on values that the rules invent without end", rule.origin)
         reads_a_leaf = any(atom.predicate in self._leaves for atom in body.atoms)
         branch = start.substitute(_known(by))._replace(
             negated=tuple(negated),
-            tests=tuple(Check(t.operator, t.left, t.right).substitute(tested) for t in body.comparisons),
+            tests=tuple(test.substitute(tested) for test in tests),
             origins=(rule.origin,) * (not reads_a_leaf),
         )
         return self._branch(branch, patterns)
@@ -183,7 +194,7 @@ class Goals:
         while True:
             patterns = [*dict.fromkeys(patterns)]
             counts = _counts(patterns)
-            lone = {variable for variable, count in counts.items() if count == 1}
+            lone = _lone(counts)
             if spare := next((own for own in patterns if self._is_spare(own, patterns, lone)), None):
                 patterns.remove(spare)
             elif (by := self._forced(patterns, counts)) is None:
@@ -203,7 +214,7 @@ class Goals:
     ) -> dict[Variable, Value] | None:
         """What the places of the nulls leave no choice about. `None` if the atoms can have no match."""
         reach, places = self._scope.reach, dict[Variable, list[Position]]()
-        rows: dict[Variable, Pattern] = {}
+        rows, lone = dict[Variable, Pattern](), _lone(counts)
         for pattern in patterns:
             for index, value in enumerate(pattern.values):
                 if (
@@ -211,12 +222,12 @@ class Goals:
                     and not reach.at.get((pattern.predicate, index), 0) & value.source
                 ):
                     return None
-                if isinstance(value, Variable) and counts.get(value, 0) > 1:
+                if isinstance(value, Variable) and value in counts and value not in lone:
                     places.setdefault(value, []).append((pattern.predicate, index))
         for variable in (own for own, at in places.items() if not reach.of(at)):
-            return None if sort_of(variable) == NULL else {variable: self._views.fresh(KNOWN)}
+            return {variable: self._views.fresh(KNOWN)} if sort_of(variable) == EITHER else None
         for pattern in (own for own in patterns if own.predicate in self._leaves):
-            for variable in (v for v in variables_of(pattern.values) if sort_of(v) == NULL and v in places):
+            for variable in (v for v in variables_of(pattern.values) if sort_of(v) != EITHER and v in places):
                 if rows.setdefault(variable, pattern) is not pattern:
                     return unifier(rows[variable].values, pattern.values)
         return {}

@@ -1,72 +1,112 @@
-"""Partial grounding: a repeated marked variable with a position of finite rank gives way to its values."""
+"""Partial grounding: a repeated marked variable that takes finitely many values gives way to each of them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import hashlib
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.marking import marked_joins
-from spark_chase.analysis.ranks import Ranks
-from spark_chase.chase.matching.goals import least_matches
-from spark_chase.errors import unwarned, warn
-from spark_chase.first_order.views import Refusal
-from spark_chase.language.expressions import IS_NULL, Call, Check
-from spark_chase.language.syntax import Program, Query, Rule
-from spark_chase.language.terms import Constant, Variable
-from spark_chase.planning.request import Request
-from spark_chase.relational.backend import EngineFactory, Setting
-from spark_chase.run import Run
+from spark_chase.analysis.reach import Reach
+from spark_chase.errors import warn
+from spark_chase.first_order.named_nulls import NamedNulls
+from spark_chase.first_order.taken_values import Match, TakenValues, taken_values
+from spark_chase.language.dlgp.printer import to_dlgp
+from spark_chase.language.syntax import Body, Fact, Program, Rule
+from spark_chase.language.terms import Constant, Term, Variable, any_atom
+from spark_chase.relational.backend import EngineFactory
 from spark_chase.sources.source import Source
-from spark_chase.values.encoding import decode
+from spark_chase.values.encoding import decode, is_null
 
-MAX_COPIES = 5_000
 NOTICE = "Grounded: this holds only for the values that were read."
 
 
-def _probes(number: int, rule: Rule, variables: Sequence[Variable]) -> Iterator[Query]:
-    """For its values, and for whether one of them is a null."""
-    yield Query(str(number), tuple(own.name for own in variables), tuple(variables), rule.body, rule.origin)
-    for own in variables:
-        checks = (*rule.body.checks, Check("=", Call(IS_NULL, (own,)), Constant("true")))
-        yield Query(f"{number} {own.name}", (), (), replace(rule.body, checks=checks), rule.origin)
-
-
-def grounded(
-    program: Program, rules: Sequence[Rule], sources: Mapping[str, Sequence[Source]], engine: EngineFactory
-) -> Program:
-    """Of the program's rules, only `rules` are replaced."""
-    infinite, weak = Ranks(program.rules).infinite, dict[Rule, list[Variable]]()
+def weak_variables(program: Program, rules: Collection[Rule]) -> dict[Rule, list[Variable]]:
+    """Those of these rules that grounding replaces."""
+    reach, weak = Reach(program.rules), dict[Rule, list[Variable]]()
     for rule, variable in marked_joins(program.rules):
-        if (
-            rule in rules
-            and not rule.body.aggregates
-            and not infinite.issuperset(rule.body.positions[variable])
-        ):
+        finite = not reach.of(rule.body.positions[variable]) & reach.infinite
+        if finite and rule in rules and not rule.body.aggregates and variable not in rule.body.on_nulls:
             weak.setdefault(rule, []).append(variable)
-    if not weak:
-        return program
-    queries = tuple(query for number, pair in enumerate(weak.items()) for query in _probes(number, *pair))
-    run = Run(replace(program, queries=queries), sources, Request(), Setting())
-    with unwarned(), run.on(engine) as chase:
-        assert run.verdicts
-        goals = {
-            g.statement.name: g for g in chase.plan.goals if isinstance(g.statement, Query) and not g.negation
+    return weak
+
+
+def _nulls(matches: Sequence[Match]) -> list[str]:
+    return [value for match in matches for value in match.values() if is_null(value)]
+
+
+class Grounding:
+    def __init__(
+        self,
+        program: Program,
+        weak: Mapping[Rule, Sequence[Variable]],
+        sources: Mapping[str, Sequence[Source]],
+        engine: EngineFactory,
+    ) -> None:
+        self._program = program
+        self._taken = taken_values(program, weak, sources, engine) if weak else TakenValues()
+        self._births = {source: own for source, own in self._taken.births.items() if own}
+        self._names: dict[str, Term] = {}
+
+    def _terms(self, match: Match) -> dict[Variable, Term]:
+        return {
+            variable: self._names.get(value) or Constant(decode(value)) for variable, value in match.items()
         }
-        matches = least_matches(chase.instance, [*goals.values()], MAX_COPIES + 1)
-        for goal in (own for own in goals.values() if not run.verdicts.on_goals[own.name].complete):
-            raise Refusal("the values of its variables are not known in full", goal.statement.origin)
-    copies: dict[Rule, list[Rule]] = {}
-    for number, (rule, variables) in enumerate(weak.items()):
-        if null := next((own for own in variables if matches[goals[f"{number} {own.name}"].name]), None):
-            warn(f"{rule.origin} is not grounded, since {null} takes an unknown or invented value")
-            continue
-        if len(rows := matches[goals[str(number)].name]) > MAX_COPIES:
-            raise Refusal(f"grounding gives more than {MAX_COPIES:,} copies of it", rule.origin)
-        values = (dict(zip(variables, (Constant(decode(value)) for value in row))) for row in sorted(rows))
-        copies[rule] = [
+
+    def _copies(self, source: Rule | Fact, matches: Sequence[Match]) -> list[Rule]:
+        rule = source if isinstance(source, Rule) else Rule(source.atoms, Body(()), source.origin)
+        return [
             replace(
                 rule, head=tuple(atom.substitute(own) for atom in rule.head), body=rule.body.substitute(own)
             )
-            for own in values
+            for own in map(self._terms, matches)
         ]
-    return replace(program, rules=tuple(own for rule in program.rules for own in copies.get(rule, [rule])))
+
+    def _with_copies(self, matches: Mapping[Rule, Sequence[Match]], more: Sequence[Rule] = ()) -> Program:
+        rules = self._program.rules
+        copies = (self._copies(rule, matches[rule]) if rule in matches else [rule] for rule in rules)
+        return replace(self._program, rules=(*(rule for own in copies for rule in own), *more))
+
+    def with_names(self) -> tuple[Program, NamedNulls] | None:
+        """Each null gets a name, and what gave the null also gives its name. `None` if that cannot be written."""
+        taken, invented = self._taken, set[str]()
+        for source, matches in self._births.items():
+            if isinstance(source, Rule):
+                if source.body.on_nulls or any(
+                    own.variable in source.frontier for own in source.body.bindings
+                ):
+                    return None
+                invented.update(match[variable] for match in matches for variable in source.existentials)
+        nulls = dict.fromkeys(
+            null for own in (*taken.rows.values(), *self._births.values()) for null in _nulls(own)
+        )
+        if taken.merges or any(null not in nulls for own in taken.matches.values() for null in _nulls(own)):
+            return None
+        # A text that starts with # counts as a word for a missing value, so it leaves a column of numbers numeric.
+        prefix = f"#null-{hashlib.sha256(to_dlgp(self._program).encode()).hexdigest()[:6]}-"
+        self._names = {null: Constant(f"{prefix}{number}") for number, null in enumerate(nulls, 1)}
+        rows = [
+            any_atom(name, len(row)).substitute(self._terms(row))
+            for name, own in taken.rows.items()
+            for row in own
+        ]
+        twins = [rule for source, matches in self._births.items() for rule in self._copies(source, matches)]
+        unknown = {name: null not in invented for null, name in self._names.items()}
+        return self._with_copies(taken.matches, twins), NamedNulls(prefix, unknown, rows)
+
+    def without_names(self) -> Program:
+        """A merge may rest on a match whose null it then replaces, so the rules below an EGD stay too."""
+        program, matches = self._program, {}
+        egds = (own for own in program.constraints if own.equalities and self._taken.merges)
+        below = Dependencies(program.rules).cone(name for own in egds for name in own.body.predicates).rules
+        for rule, own in self._taken.matches.items():
+            if rule in below:
+                warn(f"{rule.origin} is not grounded, since an EGD that merges values depends on it")
+            elif _nulls(own):
+                warn(
+                    f"{rule.origin} is not grounded: it joins on a null that meets an EGD, a function or unknown"
+                )
+            else:
+                matches[rule] = own
+        return self._with_copies(matches)

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
 
 from networkx.utils import UnionFind
 
-from spark_chase.first_order.views import Branch, Refusal, Views
+from spark_chase.first_order.operations import OPERATIONS, Scales
+from spark_chase.first_order.views import FILLER, MISSING, Branch, Refusal, Total, Views
+from spark_chase.language.expressions import KEY, Call, Expression
 from spark_chase.language.rdf.terms import shown_text
 from spark_chase.language.syntax import Origin
-from spark_chase.language.terms import Constant, Term
+from spark_chase.language.terms import Constant
 
 _NUMBER = r"-?(?:0|[1-9][0-9]{0,17})(?:\.([0-9]{1,18}))?"
 _DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _MOMENT = rf"{_DAY}(?:[ T][0-9]{{2}}:[0-9]{{2}}(?::[0-9]{{2}})?)?"
 _FORMS = {"number": _NUMBER, "double": _NUMBER, "date": _DAY, "boolean": "true|false", "text": r"[^\x00]*"}
 _FORMS |= {"timestamp": _MOMENT, "timestamptz": _MOMENT}
+SIGNS, IN_A_VALUE = "-+.($€£", "-+.($€£0-9,:%) /TZeEAPM"
+LIKE_A_VALUE = f"^[{SIGNS}]*[0-9][{IN_A_VALUE}]*$"
+"""The texts that the chase may order as numbers, dates or times."""
 _TYPES = {
     r"(?:u?(?:tiny|small|medium|big)?int(?:eger)?[248]?|long|short|byte)": "number",
     r"(?:decimal|numeric)(?:\([0-9]+(?:, ?([0-9]+))?\))?": "number",
@@ -73,6 +78,11 @@ class Kinds:
 
     def __init__(self, views: Views, names: Sequence[str]) -> None:
         self._views, self._sets = views, UnionFind()
+        stored = {
+            name: [(kind_of(own.type) or Kind("text")).scale for own in table.fields]
+            for name, table in views.tables.items()
+        }
+        self.scales = Scales(views, names, stored)
         self._notes: list[tuple[object, _Meeting]] = []
         for name in names:
             for row in views.facts.get(name, ()):
@@ -81,12 +91,7 @@ class Kinds:
             for branch in views.unions.get(name, ()):
                 self._add(name, branch)
             if total := views.totals.get(name):
-                for index in range(total.groups + (total.function != "count")):
-                    self._sets.union((name, index), (total.source, index))
-                counted = {"number": "a count"} if total.function == "count" else {}
-                self._notes.append(
-                    ((name, total.groups), _Meeting(counted, ordered=True, origin=total.origin))
-                )
+                self._add_total(name, total)
         meetings: dict[object, _Meeting] = {}
         for place, note in self._notes:
             own = meetings.setdefault(self._sets[place], _Meeting())
@@ -99,12 +104,42 @@ class Kinds:
     def at(self, place: object) -> Kind:
         return self._kinds.get(self._sets[place], Kind("text"))
 
-    def _meet(self, place: object, branch: Branch | None, term: Term) -> None:
-        if isinstance(term, Constant):
-            origin = branch.origins[-1] if branch and branch.origins else None
-            self._notes.append((place, _Meeting(constants={term.text: None}, origin=origin)))
+    def _meet(self, place: object, branch: Branch | None, term: Expression) -> None:
+        origin = branch.origins[-1] if branch and branch.origins else None
+        if (
+            isinstance(term, Call) and term.function == KEY
+        ):  # All its uses must write a value in the same way.
+            self._notes.append((place, _Meeting({"text": "a null"}, origin=origin)))
+            for index, own in enumerate(term.arguments):
+                self._meet((term.arguments[0], index), branch, own)
+        elif isinstance(term, Call):
+            assert branch
+            operation, scale = OPERATIONS[term.function], self.scales.of(branch, term)
+            self._notes.append(
+                (place, _Meeting({operation.result: f"the result of {term.function}"}, scale, origin=origin))
+            )
+            for index, own in enumerate(term.arguments):
+                self._meet(inner := (id(branch), term, index), branch, own)
+                self._notes.append(
+                    (inner, _Meeting({operation.operands: f"an operand of {term.function}"}, origin=origin))
+                )
+        elif isinstance(term, Constant):
+            self._notes += [(place, _Meeting(constants={term.text: None}, origin=origin))] * (
+                term not in (MISSING, FILLER)
+            )
         else:
             self._sets.union(place, (id(branch), term))
+
+    def _add_total(self, name: str, total: Total) -> None:
+        for index in range(total.groups + (total.function in ("sum", "min", "max"))):
+            self._sets.union((name, index), (total.source, index))
+        note = _Meeting(ordered=True, origin=total.origin)
+        if total.function not in ("min", "max"):
+            scale = self.scales.of_column(name, total.groups)
+            note = _Meeting({"number": f"#{total.function}"}, scale, origin=total.origin)
+        self._notes.append(((name, total.groups), note))
+        if total.function == "avg":
+            self._notes.append(((total.source, total.groups), replace(note, scale=0)))
 
     def _add(self, name: str, branch: Branch) -> None:
         origin = branch.origins[-1] if branch.origins else None
@@ -119,8 +154,8 @@ class Kinds:
                     column = {kind.family: f"{table.name[-1]}.{table.fields[index].name}"}
                     self._notes.append((place, _Meeting(column, kind.scale, origin=origin)))
         for test in branch.tests:
-            for term in (test.left, test.right):
-                self._meet((id(branch), test), branch, term)
+            for side in (test.left, test.right):
+                self._meet((id(branch), test), branch, side)
             self._notes.append(
                 ((id(branch), test), _Meeting(ordered=test.operator[0] in "<>", origin=origin))
             )
@@ -136,9 +171,10 @@ class Kinds:
         guesses = ("number", "date") if meeting.ordered else ()
         guessed = next((own for own in guesses if all(_fits(text, own) for text in texts)), "text")
         family = next(iter(meeting.columns), guessed)
-        if meeting.ordered and family in ("text", "boolean"):
+        by_value = any(re.match(LIKE_A_VALUE, text) for text in texts)
+        if meeting.ordered and (family == "boolean" or (family == "text" and by_value)):
             what = described[0] if described else "a text"
-            raise Refusal(f"it orders or adds {what}, and only its values could tell how", origin, hint)
+            raise Refusal(f"it orders {what}, and only its values could tell how", origin, hint)
         for text in (own for own in texts if not _fits(own, family)):
             raise Refusal(
                 f"the constant {text!r} cannot be written as a value of {''.join(described) or family}",

@@ -1,4 +1,4 @@
-"""Atoms with Skolem terms, and variables of three sorts. The first letter of a variable's name tells its sort."""
+"""Atoms with Skolem terms, and variables of four sorts. The first letter of a variable's name tells its sort."""
 
 from __future__ import annotations
 
@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 from spark_chase.language.terms import Constant, Variable
 
-KNOWN, NULL, EITHER = "k", "n", "e"
+KNOWN, NULL, EITHER, UNKNOWN = "k", "n", "e", "u"
+"""An unknown value is a null that no rule has invented."""
+_TAKES = {KNOWN: KNOWN, NULL: NULL + UNKNOWN, EITHER: KNOWN + NULL + EITHER + UNKNOWN, UNKNOWN: UNKNOWN}
 
 
 class Invented(NamedTuple):
     source: int
     """The bit of its existential variable."""
     frontier: tuple[Value, ...]
+    sort: str = NULL
 
 
 Value = Variable | Constant | Invented
@@ -25,7 +28,9 @@ class Pattern(NamedTuple):
 
 
 def sort_of(value: Value) -> str:
-    return value.name[0] if isinstance(value, Variable) else KNOWN if isinstance(value, Constant) else NULL
+    return (
+        value.name[0] if isinstance(value, Variable) else KNOWN if isinstance(value, Constant) else value.sort
+    )
 
 
 def variables_of(values: Iterable[Value]) -> Iterator[Variable]:
@@ -45,7 +50,7 @@ def replaced(values: Iterable[Value], by: Mapping[Variable, Value]) -> tuple[Val
     return tuple(
         by.get(own, own)
         if isinstance(own, Variable)
-        else Invented(own.source, replaced(own.frontier, by))
+        else Invented(own.source, replaced(own.frontier, by), own.sort)
         if isinstance(own, Invented)
         else own
         for own in values
@@ -59,10 +64,14 @@ def unifier(left: Iterable[Value], right: Iterable[Value]) -> dict[Variable, Val
         first, second = replaced(pending.pop(), found)
         if first == second:
             continue
-        if sort_of(first) != EITHER and isinstance(second, Variable):
+        if (
+            isinstance(second, Variable)
+            and sort_of(first) != EITHER
+            and sort_of(first) in _TAKES[sort_of(second)]
+        ):
             first, second = second, first
         if isinstance(first, Variable):
-            if sort_of(first) not in (EITHER, sort_of(second)) or first in variables_of([second]):
+            if sort_of(second) not in _TAKES[sort_of(first)] or first in variables_of([second]):
                 return None
             found = dict(zip(found, replaced(found.values(), {first: second}))) | {first: second}
         elif isinstance(first, Invented) and isinstance(second, Invented) and first.source == second.source:

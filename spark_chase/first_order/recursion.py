@@ -1,4 +1,4 @@
-"""Ends each cycle among the views: by unfolding where it is bounded, and else as one linear recursive view."""
+"""Ends each cycle among the views: by unfolding where it is bounded, and else as one recursive view."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterator
 from itertools import product
 
 import networkx as nx
+from networkx.utils import UnionFind
 
 from spark_chase.first_order.unfolding import most_general, subsumes, unfolded
 from spark_chase.first_order.views import Branch, Refusal, Views
-from spark_chase.language.terms import Atom, Constant, Term
+from spark_chase.language.terms import Atom, Constant, Term, Variable
 
 MAX_UNFOLDED = 400
 
@@ -36,38 +37,58 @@ def _closed(views: Views, name: str, members: Collection[str], most: int) -> lis
     """All atoms of the cycle are unfolded at once. Otherwise a branch that is dropped could be the only way on."""
     head = tuple(views.fresh("k") for _ in range(views.arities[name]))
     seen = [Branch(head, (Atom(name, head),))]
-    made = 0
+    predicates, made = [{name}], 0
     for branch in seen:
         atoms = _inner(branch, members)
         for choice in product(*(views.unions[atom.predicate] for atom in atoms)) if atoms else ():
-            new, made = unfolded(views, branch, atoms, choice), made + 1
-            if new and not any(subsumes(own, new) for own in seen):
-                seen.append(new)
-            if len(seen) > most or made > 10 * most or len(seen[-1].atoms) > most // 4:
+            if new := unfolded(views, branch, atoms, choice):
+                own = {atom.predicate for atom in new.atoms}
+                if not any(needed <= own and subsumes(other, new) for other, needed in zip(seen, predicates)):
+                    seen.append(new)
+                    predicates.append(own)
+            if len(seen) > most or (made := made + 1) > 5 * most or len(seen[-1].atoms) > most // 4:
                 return None
     return most_general(branch for branch in seen if not _inner(branch, members))
 
 
+def _slots(views: Views, members: list[str]) -> dict[str, list[int]]:
+    """For each column of each view, one of the common view. Those that pass values to one another may share it."""
+    meeting = UnionFind()
+    for member in members:
+        for branch in views.unions[member]:
+            for name, terms in (Atom(member, branch.head), *_inner(branch, members)):
+                for index, term in enumerate(terms):
+                    meeting.union((name, index), *[(id(branch), term)] * isinstance(term, Variable))
+    numbers: dict[tuple[object, int], int] = {}
+    slots = {}
+    for member in members:
+        kinds = [meeting[member, index] for index in range(views.arities[member])]
+        slots[member] = [
+            numbers.setdefault((own, kinds[:i].count(own)), len(numbers)) for i, own in enumerate(kinds)
+        ]
+    return slots
+
+
 def _as_one(views: Views, members: list[str]) -> None:
-    """SQL has no mutual recursion. So a first column tells whose row it is, and each view has columns of its own."""
-    name = f"{members[0]} and others"
+    """SQL has no mutual recursion. So a first column tells whose row it is."""
+    name, slots = f"{members[0]} and others", _slots(views, members)
+    width, tags = len(set().union(*slots.values())), {own: f"part {n}" for n, own in enumerate(members, 1)}
 
     def spread(atom: Atom) -> tuple[Term, ...]:
-        slots = (
-            atom.terms if own == atom.predicate else [views.fresh("_#") for _ in range(views.arities[own])]
-            for own in members
+        terms = dict(zip(slots[atom.predicate], atom.terms))
+        return Constant(tags[atom.predicate]), *(
+            terms.get(slot) or views.fresh("_#") for slot in range(width)
         )
-        return Constant(f"part {members.index(atom.predicate) + 1}"), *(term for own in slots for term in own)
 
     views.unions[name] = [
         branch._replace(
             head=spread(Atom(member, branch.head)),
-            atoms=tuple(Atom(name, spread(own)) if own.predicate in members else own for own in branch.atoms),
+            atoms=tuple(Atom(name, spread(own)) if own.predicate in slots else own for own in branch.atoms),
         )
         for member in members
         for branch in views.unions[member]
     ]
-    views.arities[name], views.titles[name] = len(views.unions[name][0].head), views.titles[members[0]]
+    views.arities[name], views.titles[name] = width + 1, views.titles[members[0]]
     for member in members:
         head = tuple(views.fresh("k") for _ in range(views.arities[member]))
         views.unions[member] = [Branch(head, (Atom(name, spread(Atom(member, head))),))]
@@ -81,22 +102,14 @@ def end_cycles(views: Views) -> None:
             raise Refusal("its aggregate is recursive", total.origin)
         branches = [branch for name in members for branch in views.unions[name]]
         recursive = [branch for branch in branches if _inner(branch, members)]
-        worst = max(
-            recursive, key=lambda own: (len(_inner(own, members)), bool(own.origins)), default=branches[0]
-        )
-        origin = next(iter([*worst.origins, *(o for own in recursive for o in own.origins)]), views.origin)
-        if any(atom.predicate in members for branch in branches for atom in branch.negated):
-            raise Refusal("its negation is recursive", origin)
-        linear = len(_inner(worst, members)) <= 1
+        for branch in (own for own in branches if any(atom.predicate in members for atom in own.negated)):
+            raise Refusal("its negation is recursive", (views.origin, *branch.origins)[-1])
+        linear = all(len(_inner(own, members)) == 1 for own in recursive)
         stays = all({*atom.variables} <= {*own.head} for own in recursive for atom in _inner(own, members))
         most = MAX_UNFOLDED if stays else MAX_UNFOLDED // 10  # One that leaves its values is seldom bounded.
-        if (stays or not linear) and (closed := _closed(views, members[0], members, most)) is not None:
+        tried = (stays or not linear) and views.can_spend(5 * most)
+        if tried and (closed := _closed(views, members[0], members, most)) is not None:
             views.unions[members[0]] = closed
             pending += _cycles(views, members[1:])
-        elif not linear and stays:
-            raise Refusal(f"its recursion unfolds into more than {MAX_UNFOLDED} queries", origin)
-        elif not linear:
-            hint = "leave one recursive atom in each body, or try --ground if the joined values are few"
-            raise Refusal("its recursion is not linear, and SQL has no other", origin, hint)
         elif len(members) > 1:
             _as_one(views, members)

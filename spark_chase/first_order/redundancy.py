@@ -102,7 +102,9 @@ def drop_implied(views: Views) -> None:
             if not any(holds_in(own, branch, facts) for own, _ in kept):
                 kept = [*(own for own in kept if not holds_in(branch, *own)), (branch, facts)]
         for own in [*kept]:
-            if _is_covered_by_cases(views, own[0], [other for other, _ in kept if other is not own[0]], meanings):
+            if _is_covered_by_cases(
+                views, own[0], [other for other, _ in kept if other is not own[0]], meanings
+            ):
                 kept.remove(own)
         views.unions[name] = [branch for branch, _ in kept]
         meanings.learn(name, kept)

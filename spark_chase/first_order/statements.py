@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from spark_chase.errors import ProgramError
 from spark_chase.first_order.dialects import Dialect
+from spark_chase.first_order.factoring import factor
 from spark_chase.first_order.goals import Goals
+from spark_chase.first_order.named_nulls import NamedNulls
 from spark_chase.first_order.printing import Printer
 from spark_chase.first_order.recursion import end_cycles
 from spark_chase.first_order.redundancy import drop_implied
-from spark_chase.first_order.factoring import factor
 from spark_chase.first_order.scope import Scope
 from spark_chase.first_order.tidying import drop_empty, fold, in_order
-from spark_chase.first_order.views import MAX_BYTES, Field, Refusal, Table, TooLarge, Views
-from spark_chase.language.builder import unique_names
+from spark_chase.first_order.views import MAX_BYTES, Endless, Field, Refusal, Table, TooLarge, Views
 from spark_chase.language.names import require_named
 from spark_chase.language.syntax import Constraint, Program, Query
 from spark_chase.rewriting.relevance import needed_predicates, relevant
@@ -35,13 +36,15 @@ def chosen(program: Program, query: str | None, constraint: str | None) -> Query
     return next(own for own in program.queries if query in (None, own.name))
 
 
-def _views(scope: Scope) -> Views:
-    views = Goals(scope).views()
-    drop_empty(views)
-    end_cycles(views)
-    drop_empty(views)
-    fold(views)
-    drop_empty(views)
+def _views(scope_of: Callable[[], Scope]) -> Views:
+    try:
+        views = Goals(scope_of()).views()
+    except Endless:
+        if not (scope := scope_of()).tag_nulls():
+            raise
+        views = Goals(scope).views()
+    for step in (drop_empty, end_cycles, drop_empty, fold, drop_empty):
+        step(views)
     return views
 
 
@@ -53,12 +56,16 @@ def _shortened(views: Views) -> Views:
     return views
 
 
-def select(program: Program, tables: Mapping[str, Table], goal: Query | Constraint, dialect: Dialect) -> str:
-    scope = Scope(program, tables, goal)
-    columns = goal.columns if isinstance(goal, Query) else unique_names(own.name for own in scope.shown)
-    text = "\n".join(Printer(_shortened(_views(scope)), dialect).statement(columns[: len(scope.goal.terms)]))
+def rewritten(
+    program: Program, tables: Mapping[str, Table], goal: Query | Constraint, named: NamedNulls
+) -> Views:
+    return _shortened(_views(partial(Scope, program, tables, goal, named)))
+
+
+def printed(views: Views, dialect: Dialect) -> str:
+    text = "\n".join(Printer(views, dialect).statement())
     if len(text.encode()) > MAX_BYTES:
-        raise Refusal(f"the statement would have more than {MAX_BYTES:,} bytes", goal.origin)
+        raise TooLarge(f"the statement would have more than {MAX_BYTES:,} bytes", views.origin)
     return text
 
 
@@ -72,9 +79,7 @@ def prospect(program: Program, query: Query) -> str:
         for name in sorted(needed_predicates(program) - computed - program.shown.keys())
     }
     try:
-        scope = Scope(program, tables, query)
-        scope.views.most_steps = GLANCED_STEPS
-        views = _views(scope)
+        views = _views(partial(Scope, program, tables, query, NamedNulls(), GLANCED_STEPS))
     except TooLarge:
         return "perhaps: the rewriting is large, and only the command sql follows it to its end"
     except Refusal as refusal:

@@ -25,7 +25,7 @@ def drop_empty(views: Views) -> None:
     def can_match(branch: Branch) -> bool:
         return all(atom.predicate in filled for atom in branch.atoms)
 
-    size = 0
+    size = -1
     while size < (size := len(filled)):
         filled.update(name for name in order if any(map(can_match, views.unions.get(name, ()))))
     for name, branches in views.unions.items():
@@ -48,6 +48,8 @@ def fold(views: Views) -> None:
             own for own in branch.atoms if own.predicate in views.unions and own.predicate not in recursive
         ):
             inner, once = views.unions[atom.predicate], uses[atom.predicate] == 1
+            if any(own.definitions for own in inner) and branch.definitions:
+                continue  # Each use of a computed value would repeat its expression.
             short = len(inner) == 1 and (len(inner[0].atoms) <= 1 or once)
             if (short and len(branch.atoms + inner[0].atoms) <= MAX_JOINED) or (
                 once and len(branch.atoms) == 1

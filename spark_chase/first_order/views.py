@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
 from spark_chase.errors import ProgramError
-from spark_chase.language.expressions import Check
+from spark_chase.language.expressions import Check, leaves
 from spark_chase.language.syntax import Origin
 from spark_chase.language.terms import Atom, Constant, Term, Variable, substituted, variables_in
 
 MAX_STEPS, MAX_BYTES = 20_000, 1_000_000
 MISSING = Constant("\0missing")
 """Stands where a table must have NULL."""
+FILLER = Constant("\0filler")
+"""Some value of the type that its place has."""
 
 
 def may_be_null(term: Term) -> bool:
@@ -23,11 +25,15 @@ def may_be_null(term: Term) -> bool:
 
 class Refusal(ProgramError):
     def __init__(self, reason: str, origin: Origin, hint: str | None = None) -> None:
-        self.reason = f"{origin}: {reason}"
+        self.reason, self.origin = f"{origin}: {reason}", origin
         super().__init__(f"cannot rewrite into SQL: {reason}", place=origin.place, hint=hint)
 
 
 class TooLarge(Refusal):
+    pass
+
+
+class Endless(Refusal):
     pass
 
 
@@ -37,6 +43,10 @@ class Field(NamedTuple):
     nullable: bool = True
     cast: bool = False
     """Whether the column is stored in another type."""
+    filled: bool = False
+    """Whether it is read with the filler in the place of NULL."""
+    tag: str = ""
+    """If set, what is read is the tag of the cell, which for NULL starts with this."""
 
 
 class Table(NamedTuple):
@@ -62,13 +72,28 @@ class Branch(NamedTuple):
     atoms: tuple[Atom, ...]
     negated: tuple[Atom, ...] = ()
     tests: tuple[Check, ...] = ()
-    """One that equates a variable which no atom has gives it its value."""
     origins: tuple[Origin, ...] = ()
 
     @property
     def variables(self) -> tuple[Variable, ...]:
         terms = (term for atom in self.atoms + self.negated for term in atom.terms)
         return variables_in([*self.head, *terms, *(own for test in self.tests for own in test.variables)])
+
+    @property
+    def definitions(self) -> dict[Variable, Check]:
+        """The tests that give a variable its value, each after those that it needs."""
+        found: dict[Variable, Check] = {}
+        bound = {variable for atom in self.atoms for variable in atom.variables} if self.tests else set()
+        for test in self.tests * len(self.tests):
+            free = test.operator == "=" and test.left not in bound
+            if (
+                free
+                and isinstance(test.left, Variable)
+                and bound.issuperset(variables_in(leaves(test.right)))
+            ):
+                found[test.left] = test
+                bound.add(test.left)
+        return found
 
     def substitute(self, values: Mapping[Variable, Term]) -> Branch:
         return Branch(
@@ -92,6 +117,8 @@ class Views:
     titles: dict[str, str] = field(default_factory=dict)
     """What to name each view after."""
     root: str = ""
+    columns: Sequence[str] = ()
+    """The names of the root's."""
     most_steps: int = MAX_STEPS
     _numbers: Iterator[int] = field(default_factory=count)
     _steps: int = 0
@@ -99,12 +126,21 @@ class Views:
     def fresh(self, start: str) -> Variable:
         return Variable(f"{start}{next(self._numbers)}")
 
+    def can_spend(self, steps: int) -> bool:
+        """On what is only worth a try."""
+        return 2 * (self._steps + steps) <= self.most_steps
+
     def spend(self, origins: Iterable[Origin] = ()) -> None:
         self._steps += 1
         if self._steps > self.most_steps:
             raise TooLarge(
                 f"the rewriting takes more than {self.most_steps:,} steps", next(iter(origins), self.origin)
             )
+
+    def is_linear(self, name: str) -> bool:
+        return all(
+            sum(atom.predicate == name for atom in own.atoms) <= 1 for own in self.unions.get(name, ())
+        )
 
     def used_by(self, name: str) -> list[str]:
         if name in self.totals:

@@ -79,6 +79,11 @@ class Atom(NamedTuple):
         return values
 
 
+def any_atom(predicate: str, arity: int) -> Atom:
+    """One that each fact of the predicate matches."""
+    return Atom(predicate, tuple(Variable(f"term {index}") for index in range(arity)))
+
+
 def occurrences(atoms: Iterable[Atom]) -> dict[Variable, list[Position]]:
     """Where each variable stands, once per occurrence."""
     found: dict[Variable, list[Position]] = {}

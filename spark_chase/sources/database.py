@@ -16,6 +16,9 @@ from spark_chase.sources.columns import Column
 
 _WRAPPING = re.compile(r".*\[libpq\] (?:.*ERROR:  )?")
 
+COLLATED = " with a collation"
+"""Follows the type of a text column that may take different texts to be equal."""
+
 
 class Relation(NamedTuple):
     schema: str

@@ -73,15 +73,16 @@ def test_each_feature_gives_the_rows_of_the_chase(request, dialect):
     ("text", "reason"),
     [
         ("[bad] A = B :- edge(K, A), edge(K, B). ?(Y) :- edge(X, Y).", "EGD can merge"),
-        ("[bad] r(Y) :- staff{pay: P}, Y = P / 2. ?(Y) :- r(Y).", "computes"),
-        ("[bad] ?(X) :- edge(X, Y), unknown(Y).", "calls a function"),
+        ("[bad] r(Y) :- edge(X, _), Y = upper(X). ?(Y) :- r(Y).", "this use of upper"),
+        ("[bad] ?(X * 2) :- edge(X, _).", "meets"),
         ("[bad] r(I, 1.0) :- staff{id: I}. r(I, P) :- staff{id: I, pay: P}. ?(I) :- r(I, 1).", "another way"),
-        ("[bad] ?(X) :- edge(X, Y), X < Y.", "orders or adds edge"),
+        ("[bad] ?(X) :- edge(X, Y), X < 10.", "orders edge"),
         ("[bad] ?(X) :- edge(X, Y), staff{id: Y}.", "meets"),
-        ("[bad] ?(#avg(P, I)) :- staff{id: I, pay: P}.", "only #count"),
+        ("[bad] ?(#avg(P, I)) :- staff{id: I, pay: P}.", "sqlite cannot divide exactly"),
+        ("[bad] ?(P * 1.5) :- staff{pay: P}.", "sqlite is only exact with 0"),
         (
-            "t(X, Y) :- edge(X, Y). [bad] t(X, W) :- t(X, Y), t(Y, Z), t(Z, W). ?(X, Y) :- t(X, Y).",
-            "not linear",
+            "t(X, Y) :- edge(X, Y). t(Y, N) :- t(X, Y). [bad] t(X, Z) :- t(X, Y), t(Z, Y). ?(X, Y) :- t(X, Y).",
+            "invent without end",
         ),
         (
             "d(a, 0). [bad] n(Y, #min(D)) :- edge(X, Y), d(X, D). d(X, D) :- n(X, D). ?(Y) :- n(Y, D).",
@@ -91,7 +92,7 @@ def test_each_feature_gives_the_rows_of_the_chase(request, dialect):
 )
 def test_a_refusal_names_the_rule_and_the_reason(text, reason):
     with pytest.raises(ProgramError, match=reason) as error:
-        to_sql(parse(text.replace("[bad]", "\n[bad]")), in_sqlite(TABLES))
+        to_sql(parse(text.replace("[bad]", "\n[bad]")), in_sqlite(TABLES), dialect="sqlite")
     assert "<text>:2" in str(error.value)
 
 
@@ -116,14 +117,36 @@ def test_the_command_grounds_a_recursion_and_makes_a_view(command, write):
         "p.dlgp", "t(X, Y) :- edge(X, Y). [three] t(X, W) :- t(X, Y), t(Y, Z), t(Z, W). ?(X, Y) :- t(X, Y)."
     )
     line = ["sql", "p.dlgp", "--data", "data", "--dialect", "sqlite", "--view", 'my "view"']
-    assert command(*line).status == 2 and "q1  no: [three]" in command("analyze", "p.dlgp").out
+    assert "WITH RECURSIVE" in command(*line).out
     statement = command(*line, "--ground").out
     assert "holds only for the values that were read" in statement and re.search("-- .*three", statement)
+    assert "RECURSIVE" not in statement
     connection = in_sqlite({"edge": ({"source": "text", "target": "text"}, ["ab", "bc", "cd"])})
     connection.execute(statement)
     assert sorted(map("".join, connection.execute('select * from "my ""view"""'))) == ["ab", "ad", "bc", "cd"]
     shown = command("rewrite", "p.dlgp", "--data", "data", "--ground").out
     assert "t(X, b), t(b, c), t(c, W)" in shown and "sticky" in spark_chase.analyze(parse(shown)).classes
+
+
+def test_a_grounded_statement_joins_on_nulls():
+    tables = {"edge": ({"x": "text", "y": "text"}, [("a", None), ("b", "c")]), "node": ({"x": "text"}, ["d"])}
+    program = parse("""link(X, Y), link(Y, X) :- edge(X, Y). link(X, N), link(N, X) :- node(X).
+        far(X, Y) :- link(X, Y). far(X, Z) :- far(X, Y), far(Y, Z), link(Y, _). ?(X) :- far(X, X).""")
+    statement = to_sql(program, connection := in_sqlite(tables), dialect="sqlite", ground=True)
+    assert sorted(connection.execute(statement)) == [("a",), ("b",), ("c",), ("d",)]
+
+
+def test_a_rule_is_not_grounded_where_a_name_for_its_null_would_break_a_key(command, write):
+    write("data/boss.csv", "employee,boss\na,\nb,a\n")
+    rules = "[key] B = C :- boss(E, B), boss(E, C). [peers] peer(X, Y) :- boss(X, B), boss(Y, B). ?(X) :- peer(X, X)."
+    done = command("rewrite", write("p.dlgp", rules), "--data", "data", "--ground")
+    assert "[peers]" in done.err and "is not grounded" in done.err and "boss(X, B), boss(Y, B)" in done.out
+
+
+def test_an_unknown_value_in_a_fact_needs_no_table():
+    assert in_sqlite({}).execute(to_sql(parse("p(a, X). ?(Y) :- p(Y, _)."), dialect="sqlite")).fetchall() == [
+        ("a",)
+    ]
 
 
 def test_owl_and_sparql_carry_over(write):
@@ -185,6 +208,6 @@ def test_the_public_scenarios(request, name, dialect):
 
 
 def test_analyze_says_which_queries_can_be_rewritten():
-    text = "t(X, Z) :- t(X, Y), e(Y, Z). [a] ?(X) :- e(X, Y). [b] ?(X, Y) :- t(X, Y). [c] ?(X) :- e(X, Y), unknown(Y)."
+    text = "t(X, Z) :- t(X, Y), e(Y, Z). [a] ?(X) :- e(X, Y). [b] ?(X, Y) :- t(X, Y). [c] ?(upper(X)) :- e(X, Y)."
     found = spark_chase.analyze(parse(text)).to_dict()["sql"]
     assert (found["a"], found["b"], found["c"][:7]) == ("yes", "yes, with WITH RECURSIVE", "no: [c]")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from spark_chase.sources.database import LocalDatabase, Relation, driver, quoted
+from spark_chase.sources.database import COLLATED, LocalDatabase, Relation, driver, quoted
 
 _OFFLINE = {"autoinstall_known_extensions": False}
 _LISTED = """select table_schema, table_name, table_schema = current_schema() or table_catalog = 'temp'
@@ -39,10 +39,10 @@ class DuckDB(LocalDatabase):
 
     def described(self, relation: Relation) -> list[tuple[str, str, bool]]:
         found = self._connection.execute(f"describe {relation.sql}").fetchall()
-        return [
-            (name, "datetime" if kind == "TIMESTAMP" else kind, null != "NO")
-            for name, kind, null, *_ in found
-        ]
+        statement = "select 1 from duckdb_tables() where table_name = ? and sql ilike '%collate%'"
+        collated = bool(self._connection.execute(statement, [relation.name]).fetchall())
+        kinds = {"TIMESTAMP": "datetime", "VARCHAR": "VARCHAR" + COLLATED * collated}
+        return [(name, kinds.get(kind, kind), null != "NO") for name, kind, null, *_ in found]
 
     def key(self, relation: Relation) -> list[str]:
         statement = """select constraint_column_names from duckdb_constraints()

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from spark_chase.files.locations import POSTGRES
-from spark_chase.sources.database import Database, Relation, driver, quoted
+from spark_chase.sources.database import COLLATED, Database, Relation, driver, quoted
 
 _PASSWORD = re.compile(r"(?s)(?<=://)([^:/@]*:)(.*)(?=@)|([?&](?:ssl)?password=)([^&]*)")
 _AS_THEY_ARE = "bool int2 int4 int8 float4 float8 text varchar bytea time interval".split()  # noqa: SIM905
@@ -22,7 +22,10 @@ _COLUMNS = """select a.attname::text, coalesce(b.typname, t.typname)::text, grea
             where i.indrelid = a.attrelid and i.indisprimary), 0)
     from pg_attribute a join pg_type t on t.oid = a.atttypid left join pg_type b on b.oid = t.typbasetype
     where a.attrelid = $1::text::regclass and a.attnum > 0 and not a.attisdropped order by a.attnum"""
-_DESCRIBED = """select attname::text, format_type(atttypid, atttypmod), not attnotnull from pg_attribute
+_DESCRIBED = f"""select attname::text,
+        format_type(atttypid, atttypmod) || case when not collisdeterministic then '{COLLATED}' else '' end,
+        not attnotnull
+    from pg_attribute left join pg_collation on pg_collation.oid = attcollation
     where attrelid = $1::text::regclass and attnum > 0 and not attisdropped order by attnum"""
 _SETTINGS = "set timezone = 'UTC'", "set datestyle = 'ISO'", "begin isolation level repeatable read read only"
 CONNECT_SECONDS = 30

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from spark_chase.sources.columns import Column
-from spark_chase.sources.database import LocalDatabase, Relation, Texts, quoted
+from spark_chase.sources.database import COLLATED, LocalDatabase, Relation, Texts, quoted
 from spark_chase.values.types import float_text, spelled
 
 _DECLARED = {
@@ -77,8 +77,15 @@ class SQLite(LocalDatabase):
             'select name, lower(type), "notnull" from pragma_table_xinfo(?) where hidden != 1', relation.name
         )
         kinds, key = {"real": "double", "float": "double", "timestamp": "datetime"}, self.key(relation)
+        statement = """select 1 from sqlite_master as own, sqlite_master as other where own.name = ?
+            and (own.type = 'view' or other.name = own.name) and other.sql like '%collate%'"""
+        end = COLLATED * bool(self._rows(statement, relation.name).fetchall())
         return [
-            (name, kinds.get(kind, kind), not (required or (key == [name] and kind == "integer")))
+            (
+                name,
+                kinds.get(kind, kind) + end * bool(re.search("char|text", kind)),
+                not (required or (key == [name] and kind == "integer")),
+            )
             for name, kind, required in found.fetchall()
         ]
 
