@@ -13,6 +13,7 @@ from heapq import heappop, heappush
 from typing import cast
 
 from spark_chase.analysis.dependencies import Dependencies
+from spark_chase.analysis.marking import marked_joins
 from spark_chase.first_order.patterns import (
     EITHER,
     KNOWN,
@@ -31,7 +32,7 @@ from spark_chase.first_order.patterns import (
 from spark_chase.first_order.plain_rules import known_of, tests_of, unknowns_of
 from spark_chase.first_order.scope import Scope
 from spark_chase.first_order.views import MISSING, Branch, Endless, Views
-from spark_chase.language.syntax import Rule
+from spark_chase.language.syntax import Origin, Rule
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable
 
 MAX_ATOMS, MAX_DEPTH = 24, 12
@@ -181,7 +182,9 @@ class Goals:
         if len(_counts(patterns)) > MAX_ATOMS + 2 * len(own) + self._scope.width or any(
             depth_of(own.values) > MAX_DEPTH for own in patterns
         ):
-            raise Endless("its recursion joins on values that the rules invent without end", rule.origin)
+            raise Endless(
+                "its recursion joins on values that the rules invent without end", self._blamed(rule)
+            )
         reads_a_leaf = any(atom.predicate in self._leaves for atom in body.atoms)
         branch = start.substitute(_known(by))._replace(
             negated=tuple(negated),
@@ -189,6 +192,13 @@ class Goals:
             origins=(rule.origin,) * (not reads_a_leaf),
         )
         return self._branch(branch, patterns)
+
+    def _blamed(self, last: Rule) -> Origin:
+        reach, recursive = self._scope.reach, self._dependencies.recursive_rules()
+        joins = (own for own in marked_joins(self._scope.all_rules) if own[0] in recursive)
+        return next(
+            (rule for rule, v in joins if reach.of(rule.body.positions[v]) & reach.infinite), last
+        ).origin
 
     def _branch(self, branch: Branch, patterns: list[Pattern]) -> Branch | None:
         while True:

@@ -59,7 +59,7 @@ def replaced(values: Iterable[Value], by: Mapping[Variable, Value]) -> tuple[Val
 
 def unifier(left: Iterable[Value], right: Iterable[Value]) -> dict[Variable, Value] | None:
     found: dict[Variable, Value] = {}
-    pending = [*zip(left, right)]
+    pending, used = [*zip(left, right)], set[Variable]()
     while pending:
         first, second = replaced(pending.pop(), found)
         if first == second:
@@ -71,9 +71,13 @@ def unifier(left: Iterable[Value], right: Iterable[Value]) -> dict[Variable, Val
         ):
             first, second = second, first
         if isinstance(first, Variable):
-            if sort_of(second) not in _TAKES[sort_of(first)] or first in variables_of([second]):
+            inner = {*variables_of([second])}
+            if sort_of(second) not in _TAKES[sort_of(first)] or first in inner:
                 return None
-            found = dict(zip(found, replaced(found.values(), {first: second}))) | {first: second}
+            if first in used:
+                found = dict(zip(found, replaced(found.values(), {first: second})))
+            found[first] = second
+            used |= inner
         elif isinstance(first, Invented) and isinstance(second, Invented) and first.source == second.source:
             pending += zip(first.frontier, second.frontier)
         else:

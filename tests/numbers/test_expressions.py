@@ -120,6 +120,23 @@ def test_long_quotients(engine):
     }
 
 
+def test_the_largest_values_of_columns_of_each_size():
+    """A column's size picks the types of its arithmetic."""
+    rng, forms = random.Random(SEED), {"A + B": add, "A * B": mul, "mod(A, B)": FORMS["mod({}, {})"]}
+    forms["A / B"] = lambda a, b: half_away(a / b, 15)
+    sizes = [(9, 0, 1, 0), (14, 0, 1, 0), (9, 4, 2, 1), (10, 5, 8, 0), (1, 15, 1, 9)]
+    sizes += [[rng.randint(*own) for own in [(1, 10), (0, 8), (1, 10), (0, 4)]] for _ in range(7)]
+    text, expected = "", {}
+    for number, (*left, whole, places) in enumerate(sizes):
+        a, b = (f"{'9' * w}.{'9' * p}".rstrip(".") for w, p in (left, (whole, places)))
+        pairs = [(a, b), (f"-{a}", f"{7 / 10**places:.{places}f}")]
+        text += "".join(f"p{number}({x}, {y})." for x, y in pairs)
+        for index, (form, value) in enumerate(forms.items()):
+            text += f"[e{number}_{index}] ?({form}) :- p{number}(A, B)."
+            expected[f"e{number}_{index}"] = {(spelled(value(Fraction(x), Fraction(y))),) for x, y in pairs}
+    assert ask(spark_chase.Embedded(), text) == expected
+
+
 def test_comparisons_are_exact(engine):
     numbers = [
         "99999999999999999999.5",

@@ -36,7 +36,11 @@ def _mapped_sql(text: str, mapping: Mapping[str, str]) -> str:
 
 def _quotient_sql(dividend: str, whole: int, divisor: str, places: int) -> str:
     """DuckDB divides decimals as doubles, so this divides their digits."""
-    upper = f"(abs({dividend})::decimal(38, 15) * {10**15})::hugeint * {10**places}"
+    size = f"abs({dividend})::decimal(38, 15)"
+    upper = f"({size} * {10**15})::hugeint"
+    if whole + 2 * 15 > 38:  # That product keeps its 15 places, and would overflow.
+        upper = f"(floor({size})::hugeint * {10**15} + (({size} - floor({size})) * {10**15})::hugeint)"
+    upper = f"{upper} * {10**places}"
     lower = f"(abs({divisor})::decimal(38, {places}) * {10**places})::hugeint"
     digits = f"(2 * {upper} + {lower}) // (2 * {lower}) * sign({dividend}) * sign({divisor})"
     return f"({digits})::decimal(38, 0) * 0.000000000000001"
