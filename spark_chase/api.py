@@ -5,25 +5,28 @@ An engine's package is imported only by the run that uses it.
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
-from spark_chase.analysis.freezing import SELECTIONS, Selection
+from spark_chase.arguments import (
+    Choice,
+    Path,
+    Progress,
+    engine_factory,
+    make_request,
+    make_setting,
+    with_parameters,
+)
 from spark_chase.chase.chase import Chase
-from spark_chase.conflicts.policies import POLICIES, under_policy
+from spark_chase.conflicts.policies import under_policy
 from spark_chase.engines.embedded.options import Embedded
 from spark_chase.engines.spark.launcher import hadoop_location
-from spark_chase.errors import ProgramError, unwarned
 from spark_chase.files import locations
-from spark_chase.files.locations import locate
 from spark_chase.language.dlgp.printer import to_dlgp
 from spark_chase.language.dlgp.translation import printed
-from spark_chase.language.names import require_named
-from spark_chase.language.parameters import Parameters, parameter_texts
+from spark_chase.language.parameters import Parameters
 from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
 from spark_chase.planning.passes import needed_part, rewritten
@@ -32,7 +35,7 @@ from spark_chase.proofs import why_not as missing
 from spark_chase.proofs.explaining import as_written, posed, prove, texts_of
 from spark_chase.proofs.proof import Proof
 from spark_chase.proofs.why_not import WhyNot
-from spark_chase.relational.backend import EngineFactory, Setting
+from spark_chase.relational.backend import Setting
 from spark_chase.results.analysis import Analysis
 from spark_chase.results.answers import Answers, Model, Violations
 from spark_chase.results.outcome import Outcome
@@ -50,10 +53,6 @@ if TYPE_CHECKING:
     from spark_chase.engines.spark.session import SparkSession
 
 locations.remote = hadoop_location
-
-Path = str | os.PathLike[str]
-Choice = str | Collection[tuple[str, int]]
-Progress = Callable[[str], None]
 
 
 def analyze(
@@ -172,7 +171,7 @@ def answer(
     )
     request = replace(request, keep_unknown=keep_unknown)
     with _chased(
-        spark, program, tables, request, _setting(limits, checkpoint, scratch, progress, profile)
+        spark, program, tables, request, make_setting(limits, checkpoint, scratch, progress, profile)
     ) as (run, chase):
         return Outcome(run, chase).answers()
 
@@ -195,7 +194,7 @@ def check(
     program = with_parameters(program, params)
     request = make_request(program, queries=(), magic=magic, resumptions=resumptions)
     with _chased(
-        spark, program, tables, request, _setting(limits, checkpoint, scratch, progress, profile)
+        spark, program, tables, request, make_setting(limits, checkpoint, scratch, progress, profile)
     ) as (run, chase):
         return Outcome(run, chase).violations(traced=True)
 
@@ -222,7 +221,7 @@ def materialize(
         make_request(program, resumptions=resumptions, on_violation=on_violation), model=True, births=plain
     )
     with _chased(
-        spark, program, tables, request, _setting(limits, checkpoint, scratch, progress, profile)
+        spark, program, tables, request, make_setting(limits, checkpoint, scratch, progress, profile)
     ) as (run, chase):
         return Outcome(run, chase).model(partial)
 
@@ -252,7 +251,7 @@ def explain(
         make_request(program, magic=magic, resumptions=resumptions, on_violation=on_violation), literal=True
     )
     with _chased(
-        spark, program, tables, request, replace(_setting(limits, None, scratch, progress), lasting=False)
+        spark, program, tables, request, replace(make_setting(limits, None, scratch, progress), lasting=False)
     ) as (run, chase):
         return prove(run, chase, goal)
 
@@ -277,94 +276,9 @@ def why_not(
     program = with_parameters(program, params)
     narrowed, goal = posed(program, query, texts_of(answer), fact, None, on_violation == "exclude")
     request = make_request(narrowed, magic=magic, resumptions=resumptions, on_violation=on_violation)
-    setting = replace(_setting(limits, None, scratch, progress), lasting=False)
+    setting = replace(make_setting(limits, None, scratch, progress), lasting=False)
     with _chased(spark, narrowed, tables, request, setting) as (run, chase):
         return missing.why_not(run, chase, goal, as_written(program, narrowed, fact), texts_of(answer))
-
-
-def make_request(
-    program: Program,
-    *,
-    queries: Iterable[str] | None = None,
-    magic: bool = True,
-    selection: Choice = "auto",
-    resumptions: int = 0,
-    on_violation: str = "stop",
-) -> Request:
-    if not isinstance(program, Program):
-        raise ProgramError(
-            f"expected a Program, not {type(program).__name__}", hint="make one with load or parse"
-        )
-    names = None if queries is None else [queries] if isinstance(queries, str) else list(queries)
-    for name in names or ():
-        require_named(name, [query.name for query in program.queries], "query")
-    if resumptions < 0:
-        raise ProgramError(f"the number of extra resumptions cannot be {resumptions}")
-    if on_violation not in POLICIES:
-        raise ProgramError(f"on_violation cannot be {on_violation}", hint=f"use {', '.join(POLICIES)}")
-    return Request(
-        on_violation=on_violation,
-        whole_rows=on_violation == "exclude",
-        queries=names,
-        magic=magic,
-        selection=_selection(program, selection),
-        resumptions=resumptions,
-    )
-
-
-def _selection(program: Program, choice: Choice) -> Selection:
-    if isinstance(choice, str):
-        if choice not in SELECTIONS:
-            raise ProgramError(
-                f"unknown selection {choice}", hint=f"use {', '.join(SELECTIONS)} or a set of positions"
-            )
-        return choice
-    for position in choice:
-        arity = program.arities.get(position[0], 0) if len(position) == 2 else 0
-        if not arity or position[1] not in range(1, arity + 1):
-            raise ProgramError(
-                f"the program has no position {position}", hint="write (predicate, number from 1)"
-            )
-    return frozenset((predicate, number - 1) for predicate, number in choice)
-
-
-def engine_factory(engine: SparkSession | Embedded) -> EngineFactory:
-    if isinstance(engine, Embedded):
-        from spark_chase.engines.embedded.engine import open_embedded
-
-        return partial(open_embedded, engine)
-    if not hasattr(type(engine), "createDataFrame"):
-        raise ProgramError(
-            f"expected an engine, not {type(engine).__name__}",
-            hint="pass spark_chase.Embedded() or a SparkSession",
-        )
-    from spark_chase.engines.spark.engine import open_spark
-
-    return partial(open_spark, engine)
-
-
-def _setting(
-    limits: Limits | None,
-    checkpoint: Path | None,
-    scratch: Path | None,
-    progress: Progress | None,
-    profile: bool = False,
-) -> Setting:
-    return Setting(
-        limits=limits or Limits(),
-        checkpoint=locate(checkpoint) if checkpoint else None,
-        scratch=locate(scratch) if scratch else None,
-        lasting=True,
-        profile=profile,
-        progress=progress or Setting.progress,
-    )
-
-
-def with_parameters(program: Program, params: Parameters | None) -> Program:
-    if not params or not isinstance(program, Program) or not program.reread:
-        return program
-    with unwarned():
-        return program.reread(parameter_texts(params), None)
 
 
 @contextmanager

@@ -6,11 +6,12 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from spark_chase import api
+from spark_chase.arguments import Path, engine_factory, make_request, with_parameters
 from spark_chase.engines.embedded.options import Embedded
 from spark_chase.errors import ProgramError, SparkChaseError, unwarned
 from spark_chase.files.locations import Location, locate
@@ -21,15 +22,16 @@ from spark_chase.language.ontology import TRIPLES
 from spark_chase.language.parameters import Parameters, parameter_texts
 from spark_chase.language.syntax import Program
 from spark_chase.limits import Limits
-from spark_chase.loading.catalog import Catalog, ReadAgain
-from spark_chase.loading.editions import EDITION
+from spark_chase.loading.lone_tables import with_lone_table
+from spark_chase.loading.stored_table import StoredTable
 from spark_chase.proofs.proof import Proof
 from spark_chase.proofs.why_not import WhyNot
 from spark_chase.relational.backend import Backend, Setting
+from spark_chase.relational.rows import Rows
 from spark_chase.relational.sql import columns, with_null_sql
 from spark_chase.results.answers import Answers
 from spark_chase.results.tables import ResultTable
-from spark_chase.sources.columns import Target, is_model
+from spark_chase.sources.columns import is_model
 from spark_chase.sources.databases.finding import Databases
 from spark_chase.sources.python_tables import Tables, source_of, sources_of
 from spark_chase.sources.rdf.graph_files import predicate_for
@@ -61,11 +63,11 @@ class Session:
         params: Parameters | None = None,
         on_violation: str = "stop",
         limits: Limits | None = None,
-        scratch: api.Path | None = None,
+        scratch: Path | None = None,
     ) -> None:
-        api.make_request(program, on_violation=on_violation)
+        make_request(program, on_violation=on_violation)
         self._engine = engine
-        self._program = api.with_parameters(program, params)
+        self._program = with_parameters(program, params)
         self._options: dict[str, Any] = {"on_violation": on_violation, "limits": limits, "scratch": scratch}
         self._setting = Setting(
             limits=limits or Limits(), scratch=locate(scratch) if scratch else None, lasting=True
@@ -111,7 +113,7 @@ class Session:
                     found = sources_of(program, self._tables, databases)
             found = {name: own for name, own in found.items() if name not in self._copies}
             if found:
-                with api.engine_factory(self._engine)(self._setting) as backend:
+                with engine_factory(self._engine)(self._setting) as backend:
                     self._copies |= {
                         name: [self._copy(backend, program, name, s) for s in own]
                         for name, own in found.items()
@@ -124,19 +126,16 @@ class Session:
         if name == TRIPLES or predicate_for(name, source, names):
             return source
         predicate = names.find(name) or name
-        target = Target(
-            predicate, program.arities.get(predicate, 2), uses=lambda _: False, all_wanted=True, whole=True
-        )
-        catalog = Catalog(backend, self._setting, program, {predicate: [source]}, True, EDITION, {})
-        while True:
-            with suppress(ReadAgain), catalog.reading():
-                stored, rows = catalog.whole_table(
-                    source, replace(target, columns=program.columns.get(predicate))
-                )
-                if not rows.width or is_model(stored.names, source):
-                    return source
-                rows = backend.engine.keep(rows.select([*map(with_null_sql, columns(rows.width))])).rows
-                break
+
+        def kept(stored: StoredTable, rows: Rows) -> tuple[StoredTable, Rows] | None:
+            if not rows.width or is_model(stored.names, source):
+                return None
+            return stored, backend.engine.keep(rows.select([*map(with_null_sql, columns(rows.width))])).rows
+
+        named = program.columns.get(predicate)
+        if not (found := with_lone_table(backend, self._setting, program, predicate, source, kept, named)):
+            return source
+        stored, rows = found
         types = tuple(
             own[0] if len(set(own)) == 1 and not is_time(own[0]) else None for own in zip(*stored.types)
         )

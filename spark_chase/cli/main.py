@@ -19,6 +19,7 @@ from typing import Any
 import click
 
 from spark_chase import api
+from spark_chase.arguments import make_request
 from spark_chase.cli import display, options
 from spark_chase.cli.graphs import write_graph
 from spark_chase.cli.job import Job
@@ -104,9 +105,7 @@ def analyze(invocation: Invocation, /, as_json: bool, plan: bool, graph: str | N
     if graph:
         write_graph(analysis.to_dot(), graph)
     if plan:
-        display.result(
-            plan_text(lowered(program).program, api.make_request(program, selection=job.selection))
-        )
+        display.result(plan_text(lowered(program).program, make_request(program, selection=job.selection)))
     else:
         display.result(json.dumps(analysis.to_dict(), indent=2) if as_json else analysis)
 
@@ -128,9 +127,7 @@ def rewrite(invocation: Invocation, /, ground: bool, **flags: Any) -> None:
     program = job.load()
     if ground:
         sources, engine = invocation.runner(job).sources(program)
-        text = grounded_text(
-            program, api.make_request(program, queries=job.queries).queries, sources, engine()
-        )
+        text = grounded_text(program, make_request(program, queries=job.queries).queries, sources, engine())
     elif job.data or job.tables:
         raise click.UsageError("only --ground reads data")
     else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from spark_chase.chase.chase import Chase
-from spark_chase.conflicts.tracing import Trace
+from spark_chase.conflicts.tracing import MAX_LISTED, Trace
 from spark_chase.errors import ProgramError, warn
 from spark_chase.loading.row_places import StoredRow, in_order
 from spark_chase.loading.stored_table import KeptPiece
@@ -18,7 +18,7 @@ def under_policy(run: Run, chase: Chase) -> tuple[Run, Chase]:
     names = ", ".join(constraint.name for constraint in chase.violated[:5])
     if run.request.on_violation == "warn" and names:
         warn(f"the data violates {names}, so the answers are not certain; check lists the conflicts")
-    rows: list[StoredRow] = []
+    rows, least = list[StoredRow](), ""
     while run.request.on_violation == "exclude" and chase.violated:
         trace = Trace(run, chase, labelled=False)
         if not trace.rows:
@@ -28,6 +28,7 @@ def under_policy(run: Run, chase: Chase) -> tuple[Run, Chase]:
                 hint="the rules alone break it, so correct those",
             )
         rows += {id(row): row for own in trace.labelled_rows().values() for row in own}.values()
+        least = "at least " if any(part.rows.size > MAX_LISTED for part in trace.rows.values()) else least
         earlier, run = run, run.beside(run.program, run.request)
         run.excluded = {
             **earlier.excluded,
@@ -46,7 +47,6 @@ def under_policy(run: Run, chase: Chase) -> tuple[Run, Chase]:
         rows[:] = in_order(rows)
         more = f"; and {len(rows) - _SHOWN_ROWS:,} more" * (len(rows) > _SHOWN_ROWS)
         shown = "; ".join(row.place for row in rows[:_SHOWN_ROWS])
-        warn(
-            f"{len(rows):,} row{'s are' if len(rows) > 1 else ' is'} set aside for violating {names}: {shown}{more}"
-        )
+        count = f"{least}{len(rows):,} row{'s are' if len(rows) > 1 else ' is'}"
+        warn(f"{count} set aside for violating {names}: {shown}{more}")
     return run, chase

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from spark_chase.analysis.reach import Reach
@@ -51,63 +50,52 @@ class Trace:
         """Without `labelled`, it tells only which constraint each row breaks."""
         self._engine = engine = run.backend.engine
         engine.held = [*engine.held, *chase.parts]
-        program, merges = (
-            with_tests(run.catalog.with_triples(run.program), run.given.keys()),
-            bool(chase.plan.merging),
-        )
-        violated = {constraint.name for constraint in chase.violated}
+        self._traced, self._violated = run, {constraint.name for constraint in chase.violated}
+        self._labelled, self._merges = labelled, bool(chase.plan.merging)
+        program = with_tests(run.catalog.with_triples(run.program), run.given.keys())
+        room = None
         # Copies of facts with merged values can make the rules invent far more than the chase itself did.
-        bounded = merges and any(rule.existentials for rule in program.rules)
+        if self._merges and any(rule.existentials for rule in program.rules):
+            room = SPARE_FACTS + EFFORT * (chase.instance.counts.total() + chase.instance.stored.total)
         # An upper bound blames more rows, and serves where an infinite chase leaves no other way.
-        for exact in (True, False)[merges and bool(Reach(program.rules).infinite) :]:
-            own = (
-                program
-                if exact
-                else upper_bound(
-                    replace(program, ontology=program.ontology and replace(program.ontology, further=())), ()
-                )
-            )
-            self._backwards = Backwards(own, merges, labelled)
-            made, predicates = self._program(own, violated, merges)
-            made = with_idle_rest(made, own, run.request.queries, run.request.model)
-            self._run = run.beside(
-                made, Request(magic=False, selection="edg", whole_rows=True), "tracing the violations, "
-            )
-            try:
-                with unwarned(), self._bounded(chase, bounded and (exact or labelled)):
-                    self._chase = self._run.finish(judged=False)
-            except LimitError:
-                engine.deadline.check()
-                if bounded and exact and not labelled:
-                    continue
-                raise
-            # A report may miss a row, but rows that are set aside must cover every conflict.
-            if not self._chase.stopped_short or (labelled and exact and self._found_all(violated)):
-                break
-        if not exact:
+        if (self._merges and Reach(program.rules).infinite) or not self._follow_exactly(program, room):
+            ontology = program.ontology and replace(program.ontology, further=())
+            self._follow(upper_bound(replace(program, ontology=ontology), ()), room if labelled else None)
             warn(
                 "the rules invent many values, so the rows in conflict come from an upper bound, and may be too many"
             )
         with self._run.catalog.reading():
-            self.rows = {predicate: part for predicate in predicates if (part := self._stored(predicate))}
+            self.rows = {
+                predicate: part for predicate in self._predicates if (part := self._stored(predicate))
+            }
             """For each predicate its rows as they are written, each followed by the label of a conflict."""
         engine.held = [*engine.held, *self.rows.values()]
 
-    @contextmanager
-    def _bounded(self, chase: Chase, bounded: bool) -> Iterator[None]:
-        limits, room = (
-            self._engine.limits,
-            SPARE_FACTS + EFFORT * (chase.instance.counts.total() + chase.instance.stored.total),
+    def _follow(self, program: Program, room: int | None) -> None:
+        request = self._traced.request
+        self._backwards = Backwards(program, self._merges, self._labelled)
+        made, self._predicates = self._program(program)
+        made = with_idle_rest(made, program, request.queries, request.model)
+        self._run = self._traced.beside(
+            made, Request(magic=False, selection="edg", whole_rows=True), "tracing the violations, "
         )
-        self._engine.limits = replace(limits, facts=min(limits.facts, room)) if bounded else limits
-        try:
-            yield
-        finally:
-            self._engine.limits = limits
+        with unwarned(), self._engine.with_room_for(room or self._engine.limits.facts):
+            self._chase = self._run.finish(judged=False)
 
-    def _found_all(self, violated: set[str]) -> bool:
+    def _follow_exactly(self, program: Program, room: int | None) -> bool:
+        """Whether that was enough. A report may miss a row, but rows that are set aside must cover every conflict."""
+        try:
+            self._follow(program, room)
+        except LimitError:
+            self._engine.deadline.check()
+            if room is None or self._labelled:
+                raise
+            return False
         kinds = self._backwards.kinds
-        return violated <= {kinds[int(number)][0].name for _, number, _ in self._labels()}
+        return not self._chase.stopped_short or (
+            self._labelled
+            and self._violated <= {kinds[int(number)][0].name for _, number, _ in self._labels()}
+        )
 
     def _labels(self) -> Iterator[tuple[str, str, list[str]]]:
         instance = self._chase.instance
@@ -116,8 +104,8 @@ class Trace:
             number, *values = label.split(LABEL_GAP)[1:]
             yield label, number, values
 
-    def _program(self, program: Program, violated: set[str], merges: bool) -> tuple[Program, list[str]]:
-        for constraint in (own for own in program.constraints if merges or own.name in violated):
+    def _program(self, program: Program) -> tuple[Program, list[str]]:
+        for constraint in (own for own in program.constraints if self._merges or own.name in self._violated):
             if not constraint.equalities:
                 self._backwards.denial(constraint)
             for pair in constraint.equalities:

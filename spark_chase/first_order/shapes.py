@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import cache
 
 from spark_chase.errors import DataError, unwarned
@@ -14,25 +14,19 @@ from spark_chase.language.columns import fitting, nearest
 from spark_chase.language.names import PredicateNames, local_name, shown_name
 from spark_chase.language.ontology import TRIPLES
 from spark_chase.language.syntax import OVERLOAD, Program
-from spark_chase.loading.catalog import Catalog, ReadAgain
-from spark_chase.loading.editions import EDITION
+from spark_chase.loading.lone_tables import with_lone_table
 from spark_chase.relational.backend import Backend, EngineFactory, Setting
-from spark_chase.sources.columns import Target
 from spark_chase.sources.source import Source, split_name
 
 
 def _of_a_file(backend: Backend, program: Program, predicate: str, source: Source) -> list[Field]:
-    target = Target(predicate, program.arities[predicate], uses=lambda _: False, all_wanted=True, whole=True)
-    catalog = Catalog(backend, Setting(), program, {predicate: [source]}, True, EDITION, {})
-    while True:
-        with suppress(ReadAgain), catalog.reading(), unwarned():
-            stored, rows = catalog.whole_table(source, target)
-            types = stored.types[0] if stored.types else ()
-            names = stored.names or [f"column{index + 1}" for index in range(rows.width)]
-            return [
-                Field(name, "timestamptz" if own == "timestamp" else own or "text")
-                for name, own in zip(names, types)
-            ]
+    with unwarned():
+        stored = with_lone_table(backend, Setting(), program, predicate, source, lambda stored, _: stored)
+    types = stored.types[0] if stored.types else ()
+    names = stored.names or [f"column{index + 1}" for index in range(len(types))]
+    return [
+        Field(name, "timestamptz" if own == "timestamp" else own or "text") for name, own in zip(names, types)
+    ]
 
 
 def _picked(fields: Sequence[Field], wanted: Sequence[str | int], source: Source) -> list[Field]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
 from spark_chase.files.locations import Location
 from spark_chase.limits import Deadline, Limits
@@ -42,6 +44,16 @@ class Engine(ABC):
     @abstractmethod
     def without(self, rows: Rows, known: Rows, keys: int) -> Rows:
         """The anti-join: the rows that no known row agrees with in the first `keys` columns."""
+
+    @contextmanager
+    def with_room_for(self, facts: int) -> Iterator[None]:
+        """Lowers the limit on facts."""
+        limits = self.limits
+        self.limits = replace(limits, facts=min(limits.facts, facts))
+        try:
+            yield
+        finally:
+            self.limits = limits
 
     def unseen(self, candidates: Rows, parts: Sequence[Part], tags: Collection[int]) -> Rows:
         """The candidates that are in none of the parts."""

@@ -16,7 +16,7 @@ from spark_chase.errors import ProgramError
 from spark_chase.language.expressions import IS_NULL, LABEL, Aggregate, Binding, Call, Check
 from spark_chase.language.names import Auxiliary
 from spark_chase.language.syntax import Body, Comparison, Constraint, Origin, Program, Rule
-from spark_chase.language.terms import Atom, Constant, Term, Variable, anonymous, variables_in
+from spark_chase.language.terms import Atom, Constant, Term, Variable, anonymous, any_atom
 
 CONFLICTS, _SAME = "all conflicts", "may replace"
 _LABEL, _OWN, _OTHER = Variable("the conflict"), Variable("the value"), Variable("the rival")
@@ -108,7 +108,7 @@ class Backwards:
         forwards = [*cone.rules, *self._rules]
         own = sorted(p for p in cone.predicates & program.arities.keys() if p not in program.shown)
         for predicate in own if self._merges else ():
-            terms = tuple(Variable(f"term {index}") for index in range(program.arities[predicate]))
+            terms = any_atom(predicate, program.arities[predicate]).variables
             for term in terms:
                 body = Body((Atom(_SAME, (term, _OTHER)), Atom(predicate, terms)))
                 forwards.append(Rule((body.atoms[1].substitute({term: _OTHER}),), body, origin))
@@ -132,7 +132,7 @@ class Backwards:
             Constraint(
                 name,
                 (),
-                Body((Atom(name, variables_in(Variable(f"term {i}") for i in range(arities[name]))),)),
+                Body((any_atom(name, arities[name]),)),
                 origin,
             )
             for name in listed

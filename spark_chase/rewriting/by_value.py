@@ -28,7 +28,7 @@ from spark_chase.language.syntax import (
     Rule,
     Statement,
 )
-from spark_chase.language.terms import Atom, Constant, Position, Term, Variable, anonymous
+from spark_chase.language.terms import Atom, Constant, Position, Term, Variable, anonymous, any_atom
 from spark_chase.values.domains import NOTHING, Domain, united
 from spark_chase.values.kinds import shortest
 from spark_chase.values.types import spelled
@@ -182,7 +182,7 @@ class _ByValue:
         name = ValueTable(atom.predicate, " ".join(["by value", *(str(index + 1) for index in keyed)]))
         if name not in self._keyed:
             self._keyed.add(name)
-            terms = tuple(Variable(f"term {index}") for index in range(len(atom.terms)))
+            terms = any_atom(atom.predicate, len(atom.terms)).terms
             head = tuple(Variable(f"value {i}") if i in keyed else term for i, term in enumerate(terms))
             lookups = (Atom(self._table((atom.predicate, i), origin), (terms[i], head[i])) for i in keyed)
             self.rules.append(

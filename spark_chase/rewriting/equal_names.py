@@ -17,7 +17,16 @@ from spark_chase.errors import ProgramError
 from spark_chase.language.expressions import ANY, FROM_NULL, TEXT, Call
 from spark_chase.language.names import Auxiliary, ValueTable
 from spark_chase.language.syntax import Body, Constraint, Fact, Origin, Program, Query, Rule, Statement
-from spark_chase.language.terms import Atom, Constant, Position, Term, Variable, anonymous, variables_in
+from spark_chase.language.terms import (
+    Atom,
+    Constant,
+    Position,
+    Term,
+    Variable,
+    anonymous,
+    any_atom,
+    variables_in,
+)
 
 SAME = "same individual"
 """The name that stands for an individual, and any name of it."""
@@ -100,7 +109,7 @@ class _Aliases:
         indices = [index for index, term in enumerate(atom.terms) if term in names]
         if not indices:
             return atom
-        terms = tuple(Variable(f"term {index}") for index in range(len(atom.terms)))
+        terms = any_atom(atom.predicate, len(atom.terms)).terms
         head = tuple(
             Variable(f"name {index}") if index in indices else term for index, term in enumerate(terms)
         )
@@ -115,7 +124,7 @@ class _Aliases:
     def _names(self, position: Position, origin: Origin) -> str:
         """A predicate that pairs each value of the position with each of its names."""
         (predicate, index), name = position, Auxiliary(position[0], f"names {position[1] + 1}")
-        atom = Atom(predicate, tuple(Variable(f"term {i}") for i in range(self._program.arities[predicate])))
+        atom = any_atom(predicate, self._program.arities[predicate])
         own, other = atom.terms[index], Variable("a name")
         self.rules.setdefault((name, own), Rule((Atom(name, (own, own)),), Body((atom,)), origin))
         joined = Body((Atom(SAME, (own, other)), atom))
@@ -127,7 +136,7 @@ class _Aliases:
         origins = {atom.predicate: rule.origin for rule in self._program.rules for atom in rule.head}
         rules = []
         for predicate in sorted(self.spelled - self._program.shown.keys()):
-            terms = tuple(Variable(f"term {i}") for i in range(self._program.arities[predicate]))
+            terms = any_atom(predicate, self._program.arities[predicate]).variables
             for term, other in ((term, Variable("a name")) for term in terms):
                 body = Body((Atom(predicate, terms), Atom(SAME, (term, other))))
                 rules.append(Rule((body.atoms[0].substitute({term: other}),), body, origins[predicate]))

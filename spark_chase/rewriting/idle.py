@@ -10,7 +10,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from spark_chase.language.syntax import Body, Comparison, Program, Query
-from spark_chase.language.terms import Atom, Variable
+from spark_chase.language.terms import Atom, any_atom
 
 _NEVER = Atom("never holds", ())
 
@@ -33,7 +33,7 @@ def with_idle_rest(part: Program, whole: Program, queries: Collection[str] | Non
         )
     heads = {atom.predicate: (atom, rule) for rule in whole.rules for atom in rule.head} if model else {}
     for name, (atom, rule) in heads.items():
-        body = Body((Atom(name, tuple(Variable(f"term {i}") for i in range(len(atom.terms)))), _NEVER))
+        body = Body((any_atom(name, len(atom.terms)), _NEVER))
         asked.append(Query(f"idle model {name}", (), (), body, rule.origin))
     given = {atom.predicate for rule in part.rules for atom in rule.head}
     rules = (

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_chase import Embedded
-from spark_chase.cli import running
+from spark_chase.cli import delivery
 from spark_chase.files.locations import locate
 from spark_chase.results import writing
 from spark_chase.results.output import Output
@@ -123,7 +123,7 @@ def test_an_earlier_output_survives_until_a_run_succeeds(engine, command, write,
             raise error
 
         with monkeypatch.context() as patch:
-            patch.setattr(running, "write_tables", write_and_fail)
+            patch.setattr(delivery, "write_tables", write_and_fail)
             assert command(*arguments, "--overwrite").status == status
         assert Path("out/q1.csv").read_text() == "X\nold\n"
         assert listing() == ["out", "out.failed.json", "p.dlgp"]

@@ -26,20 +26,20 @@ QUICK = [f"spark.{role}.extraJavaOptions=-XX:TieredStopAtLevel=1" for role in ("
 KILLED_DRIVER = """
 import os, signal, sys
 from spark_chase.cli import main
-from spark_chase.cli import running
+from spark_chase.cli import delivery
 from spark_chase.chase.recovery.checkpoint import Checkpoint
 
 def die():
     os.killpg(0, signal.SIGKILL)
 
-save, write = Checkpoint.save, running.write_tables
+save, write = Checkpoint.save, delivery.write_tables
 point = sys.argv.pop(1)
 if point == "after a round":
     Checkpoint.save = lambda *given: (save(*given), die())
 elif point == "within a round":
     Checkpoint.save = lambda self, state, *rest: die() if state.resumptions else save(self, state, *rest)
 else:
-    running.write_tables = lambda *given: (write(*given), die())
+    delivery.write_tables = lambda *given: (write(*given), die())
 main.main()
 """
 

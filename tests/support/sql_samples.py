@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 
 SEED = int(os.environ.get("SPARK_CHASE_SEED", "0"))
 ARITIES = {"p": 1, "q": 2, "r": 2, "s": 2, "t": 3}
@@ -30,7 +31,7 @@ def inventing(seed):
         return ", ".join(f"{n}{seed}({', '.join(term() for _ in range(ARITIES[n]))})" for n in names)
 
     rules = [
-        f"{atoms(chance.choice([1, 1, 2]), 'XYZN')} :- {atoms(chance.choice([1, 1, 1, 2]), 'XYZW')}."
+        f"{atoms(chance.choice([1, 1, 2]), 'XYZN')} :- {atoms(chance.choice([1, 1, 2] if seed % 2 else [1, 2, 2]), 'XYZW')}."
         for _ in range(chance.randint(2, 5))
     ]
     queries = []
@@ -44,12 +45,14 @@ def inventing(seed):
 def joining_on_nulls(seed):
     """Weakly sticky and not sticky: a recursion joins on values that are invented or unknown, and then drops them."""
     chance = random.Random(seed + 10_000 * SEED)
+    types = [("text", "abc"), ("integer", "012"), ("date", [f"200{year}-01-01" for year in "012"])]
+    kind, values = chance.choice(types)
     feeding = [
         "u(X, Y) :- q(X, Y).",
         "u(X, N), u(N, Y) :- r(X, Y).",
         "u(X, N), v(N, X) :- p(X).",
         "w(X, N) :- s(X, Y). u(Y, N), u(N, X), v(N, X) :- w(X, Y).",
-        "u(a, N), v(N, b).",
+        f'u("{values[0]}", N), v(N, "{values[1]}").',
         "u(Y, Z), v(Z, X) :- t(X, Y, Z).",
     ]
     recursive = [
@@ -57,17 +60,18 @@ def joining_on_nulls(seed):
         "z(X, Y) :- z(X, W), z(W, Y), v(W, _).",
         "z(X, Y) :- u(X, V), z(V, W), v(W, Y).",
         "z(Y, X) :- z(X, W), z(W, Y).",
+        "z(X, Y) :- z(X, W), z(W, Y).",
     ]
     queries = ["(A, B) :- z(A, B)", "(A) :- z(A, B), v(B, C)", "(A, B) :- z(A, B), A != B", " :- z(A, A)"]
+    queries += ["(A) :- z(A, B), unknown(B)", "(A, #count(B)) :- z(A, B)", "(A) :- p(A), not z(A, _)"]
     parts = [*chance.sample(feeding, 2), "z(X, Y) :- u(X, Y). v(X, Y) :- s(X, Y).", chance.choice(recursive)]
     parts += ["e(X, N) :- z(X, Y). e(Y, N) :- e(X, Y)."]
     parts += [
-        f"[q{seed}_{number}] ?{own}." for number, own in enumerate([*queries, "(A) :- e(A, B), e(B, C)"])
+        f"[q{seed}_{number}] ?{own}."
+        for number, own in enumerate([*chance.sample(queries, 4), "(A) :- e(A, B), e(B, C)"])
     ]
-    text = "\n".join(parts)
-    for name in "pqrstuvwze":
-        text = text.replace(f"{name}(", f"{name}{seed}(")
-    return text, _tables(chance, seed, "text", "abc", 2)
+    text = re.sub(r"\b([a-z])\(", rf"\g<1>{seed}(", "\n".join(parts))
+    return text, _tables(chance, seed, kind, values, 3)
 
 
 def computing(seed):

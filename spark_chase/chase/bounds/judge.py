@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
 from spark_chase.analysis.blame import Blame, describe
 from spark_chase.analysis.dependencies import Dependencies
@@ -60,15 +59,10 @@ class Judge:
     def _with_little_effort(self, seconds: float) -> Iterator[None]:
         """A bound that cannot be had changes no verdict."""
         instance, engine = self._chase.instance, self._chase.instance.engine
-        limits, held, room = (
-            engine.limits,
-            engine.held,
-            SPARE_FACTS + EFFORT * (instance.counts.total() + instance.stored.total),
-        )
-        engine.limits = replace(limits, facts=min(limits.facts, room))
+        held, room = engine.held, SPARE_FACTS + EFFORT * (instance.counts.total() + instance.stored.total)
         engine.held = [*held, *self._chase.parts]
         try:
-            with engine.deadline.within(SPARE_SECONDS + EFFORT * seconds):
+            with engine.with_room_for(room), engine.deadline.within(SPARE_SECONDS + EFFORT * seconds):
                 try:
                     yield
                 except SparkChaseError:
@@ -79,7 +73,7 @@ class Judge:
         except SparkChaseError:
             pass
         finally:
-            engine.limits, engine.held = limits, held
+            engine.held = held
 
     def _bound(self, cases: Cases) -> None:
         widest = cases.all_cases()

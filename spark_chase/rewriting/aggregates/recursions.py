@@ -16,7 +16,7 @@ from spark_chase.analysis.monotone import NotMonotone, moving_positions
 from spark_chase.errors import ProgramError
 from spark_chase.language.names import Auxiliary, is_helper, shown_name
 from spark_chase.language.syntax import Body, Origin, Program, Rule, Shown
-from spark_chase.language.terms import Atom, Position, Variable
+from spark_chase.language.terms import Atom, Position, any_atom
 from spark_chase.rewriting.aggregates.improving import Improving
 from spark_chase.rewriting.aggregates.names import draft_name, stored_name
 from spark_chase.rewriting.aggregates.revised import Revised
@@ -82,8 +82,7 @@ def _split(rule: Rule, members: Set[str]) -> list[Rule]:
 
 
 def _from_store(predicate: str, arity: int, origin: Origin) -> Rule:
-    terms = tuple(Variable(f"term {i}") for i in range(arity))
-    return Rule((Atom(predicate, terms),), Body((Atom(stored_name(predicate), terms),)), origin)
+    return Rule((any_atom(predicate, arity),), Body((any_atom(stored_name(predicate), arity),)), origin)
 
 
 def _refuse_what_has_no_meaning(

@@ -15,7 +15,7 @@ from typing import TypeVar
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.recursion import carried_in_place
 from spark_chase.language.syntax import Body, Constraint, Fact, Program, Query, Rule
-from spark_chase.language.terms import Atom, Constant, Term, Variable
+from spark_chase.language.terms import Atom, Constant, Term, Variable, any_atom
 
 _Statement = TypeVar("_Statement", Rule, Query)
 Bound = tuple[int, ...]
@@ -121,7 +121,7 @@ class _Split:
 
     def stored(self, like: Rule) -> Rule:
         """The predicate has no rules left, so its facts are those that are stored."""
-        atom = Atom(self.predicate, tuple(Variable(f"term {i}") for i in range(self.arities[self.answers])))
+        atom = any_atom(self.predicate, self.arities[self.answers])
         given, free = self.parts(atom)
         body = Body((Atom(self.calls, self.first + given), atom))
         return Rule((Atom(self.answers, self.first + free),), body, like.origin)
