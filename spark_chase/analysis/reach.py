@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 import networkx as nx
 
@@ -82,6 +83,14 @@ class Reach:
         bits = 0
         for variable in rule.frontier:
             bits |= self.of(rule.body.positions[variable])
+        return bits
+
+    def with_ancestors(self, bits: int) -> int:
+        """These variables, and those whose nulls they are invented for, directly or not."""
+        new = bits
+        while new:
+            feeding = reduce(or_, (self._feeding(rule) for rule, _ in self.members(new)))
+            new, bits = feeding & ~bits, bits | feeding
         return bits
 
     @cached_property

@@ -46,7 +46,6 @@ class Grounding:
     ) -> None:
         self._program = program
         self._taken = taken_values(program, weak, sources, engine) if weak else TakenValues()
-        self._births = {source: own for source, own in self._taken.births.items() if own}
         self._names: dict[str, Term] = {}
 
     def _terms(self, match: Match) -> dict[Variable, Term]:
@@ -63,6 +62,12 @@ class Grounding:
             for own in map(self._terms, matches)
         ]
 
+    def _twins(self, source: Rule | Fact, births: Sequence[Match]) -> list[Rule]:
+        """They give the names where it gives the nulls, and are grounded as it is."""
+        matches = self._taken.matches.get(source, [{}]) if isinstance(source, Rule) else [{}]
+        both = [own | birth for birth in births for own in matches if own | birth == birth | own]
+        return self._copies(source, both)
+
     def _with_copies(self, matches: Mapping[Rule, Sequence[Match]], more: Sequence[Rule] = ()) -> Program:
         rules = self._program.rules
         copies = (self._copies(rule, matches[rule]) if rule in matches else [rule] for rule in rules)
@@ -71,7 +76,7 @@ class Grounding:
     def with_names(self) -> tuple[Program, NamedNulls] | None:
         """Each null gets a name, and what gave the null also gives its name. `None` if that cannot be written."""
         taken, invented = self._taken, set[str]()
-        for source, matches in self._births.items():
+        for source, matches in taken.births.items():
             if isinstance(source, Rule):
                 if source.body.on_nulls or any(
                     own.variable in source.frontier for own in source.body.bindings
@@ -79,7 +84,7 @@ class Grounding:
                     return None
                 invented.update(match[variable] for match in matches for variable in source.existentials)
         nulls = dict.fromkeys(
-            null for own in (*taken.rows.values(), *self._births.values()) for null in _nulls(own)
+            null for own in (*taken.rows.values(), *taken.births.values()) for null in _nulls(own)
         )
         if taken.merges or any(null not in nulls for own in taken.matches.values() for null in _nulls(own)):
             return None
@@ -91,7 +96,7 @@ class Grounding:
             for name, own in taken.rows.items()
             for row in own
         ]
-        twins = [rule for source, matches in self._births.items() for rule in self._copies(source, matches)]
+        twins = [rule for source, matches in taken.births.items() for rule in self._twins(source, matches)]
         unknown = {name: null not in invented for null, name in self._names.items()}
         return self._with_copies(taken.matches, twins), NamedNulls(prefix, unknown, rows)
 

@@ -114,8 +114,9 @@ def _with_grounding(
 def grounded_text(
     program: Program, queries: Sequence[str] | None, sources: Sources, engine: EngineFactory
 ) -> str:
+    program = with_tests(program, sources.keys())
     asked = tuple(query for query in program.queries if queries is None or query.name in queries)
-    program = relevant(replace(with_tests(program, sources.keys()), queries=asked))
+    program = relevant(replace(program, queries=asked))
     grounding = Grounding(program, weak_variables(program, {*program.rules}), sources, engine)
     with_names = grounding.with_names()
     made = (with_names and with_names[1].by_itself(with_names[0])) or grounding.without_names()

@@ -28,12 +28,7 @@ def _joined_on(rules: Sequence[Rule], reach: Reach) -> int:
     for rule, variable in marked_joins(rules):
         bits = reach.of(rule.body.positions[variable])
         found |= bits * (rule in recursive and not bits & reach.infinite)
-    before = -1
-    while before != (before := found):
-        for rule, _ in reach.members(before):
-            for variable in rule.frontier:
-                found |= reach.of(rule.body.positions[variable])
-    return found
+    return reach.with_ancestors(found)
 
 
 def _tag(variable: Variable) -> Variable:

@@ -24,13 +24,19 @@ def may_be_null(term: Term) -> bool:
 
 
 class Refusal(ProgramError):
+    attempt = "rewrite into SQL"
+
     def __init__(self, reason: str, origin: Origin, hint: str | None = None) -> None:
-        self.reason, self.origin = f"{origin}: {reason}", origin
-        super().__init__(f"cannot rewrite into SQL: {reason}", place=origin.place, hint=hint)
+        self.reason = f"{origin}: {reason}"
+        super().__init__(f"cannot {self.attempt}: {reason}", place=origin.place, hint=hint)
 
 
 class TooLarge(Refusal):
     pass
+
+
+class Ungroundable(Refusal):
+    attempt = "ground this rule"
 
 
 class Endless(Refusal):

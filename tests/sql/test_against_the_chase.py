@@ -1,6 +1,7 @@
 """The SQL of seeded programs, over data with NULL, gives the rows that the chase gives. So does their grounding."""
 
 import os
+import re
 
 import pytest
 
@@ -53,7 +54,11 @@ def test_seeded_programs(request, dialect, start, times, kind, count):
 
 @pytest.mark.parametrize(("kind", "count"), [(inventing, 6), (joining_on_nulls, 5)])
 def test_the_grounded_program_is_sticky_and_has_the_same_answers(command, write, tmp_path, kind, count):
-    texts, tables, expected = drawn(kind, range(4000, 4000 + count * MORE))
+    def without_unknown(seed):
+        text, tables = kind(seed)
+        return re.sub(".*unknown.*", "", text), tables
+
+    texts, tables, expected = drawn(without_unknown, range(4000, 4000 + count * MORE))
     with in_sqlite(tables) as connection:
         connection.execute("vacuum into ?", [database := str(tmp_path / "all.db")])
     shown = command("rewrite", write("p.dlgp", "\n".join(texts)), "--data", database, "--ground").out

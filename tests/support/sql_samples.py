@@ -30,8 +30,9 @@ def inventing(seed):
         names = chance.choices([*ARITIES], k=count)
         return ", ".join(f"{n}{seed}({', '.join(term() for _ in range(ARITIES[n]))})" for n in names)
 
+    lengths = [1, 1, 2] if seed % 2 else [1, 2, 2]
     rules = [
-        f"{atoms(chance.choice([1, 1, 2]), 'XYZN')} :- {atoms(chance.choice([1, 1, 2] if seed % 2 else [1, 2, 2]), 'XYZW')}."
+        f"{atoms(chance.choice([1, 1, 2]), 'XYZN')} :- {atoms(chance.choice(lengths), 'XYZW')}."
         for _ in range(chance.randint(2, 5))
     ]
     queries = []
@@ -43,7 +44,7 @@ def inventing(seed):
 
 
 def joining_on_nulls(seed):
-    """Weakly sticky and not sticky: a recursion joins on values that are invented or unknown, and then drops them."""
+    """Weakly sticky: a recursion joins on values that are invented or unknown, and then drops them."""
     chance = random.Random(seed + 10_000 * SEED)
     types = [("text", "abc"), ("integer", "012"), ("date", [f"200{year}-01-01" for year in "012"])]
     kind, values = chance.choice(types)
