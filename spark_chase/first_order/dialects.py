@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from datetime import datetime
+from uuid import UUID
 
 from spark_chase.errors import ProgramError
 from spark_chase.first_order.kinds import IN_A_VALUE, LIKE_A_VALUE, SIGNS, Kind
@@ -17,9 +18,10 @@ _TYPES = {
         "date": "TEXT",
         "timestamp": "TEXT",
         "timestamptz": "TEXT",
+        "uuid": "TEXT",
     },
     "postgres": {"double": "DOUBLE PRECISION"},
-    "spark": {"text": "STRING", "timestamp": "TIMESTAMP_NTZ", "timestamptz": "TIMESTAMP"},
+    "spark": {"text": "STRING", "uuid": "STRING", "timestamp": "TIMESTAMP_NTZ", "timestamptz": "TIMESTAMP"},
 }
 
 
@@ -48,16 +50,16 @@ class Dialect:
         return "NUMERIC" if self.name in ("sqlite", "postgres") else f"DECIMAL(38, {kind.scale})"
 
     def cast(self, value: str, kind: Kind) -> str:
-        """A text also loses its collation, which may take different texts to be equal."""
+        return f"CAST({value} AS {self.type(kind)})"
+
+    def uncollated(self, value: str) -> str:
+        """A text that is equal only to itself."""
         collation = {"sqlite": "BINARY", "postgres": '"default"', "duckdb": '"C"'}.get(self.name)
-        end = f" COLLATE {collation}" if collation and kind.family == "text" else ""
-        return f"CAST({value} AS {self.type(kind)}){end}"
+        return f"{value} COLLATE {collation}" if collation else value
 
     def filler(self, kind: Kind) -> str:
-        return self.value(
-            {"text": "", "boolean": "false", "number": "0", "double": "0"}.get(kind.family, "2000-01-01"),
-            kind,
-        )
+        texts = {"text": "", "boolean": "false", "number": "0", "double": "0", "uuid": str(UUID(int=0))}
+        return self.value(texts.get(kind.family, "2000-01-01"), kind)
 
     def delimited(self, value: str, kind: Kind | None) -> str:
         """As a text that shows where it ends. With a kind, equal values give equal texts."""
@@ -103,8 +105,8 @@ class Dialect:
         """The text has the form of its kind."""
         if kind.family in ("number", "double", "boolean"):
             return text.upper()
-        if kind.family == "text" or (self.name, kind.family) == ("sqlite", "date"):
+        if kind.family == "text" or self.type(kind) in ("TEXT", "STRING"):
             return self.text(text)
-        if kind.family != "date":
+        if kind.family.startswith("timestamp"):
             text = f"{datetime.fromisoformat(text)}{'+00:00' * (kind.family == 'timestamptz')}"
         return f"{self.type(kind)} '{text}'"

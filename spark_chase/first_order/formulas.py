@@ -78,7 +78,12 @@ class Formulas:
             return (
                 f"CASE WHEN {column} IS NULL THEN {' || '.join([dialect.text(field.tag), *row])} ELSE '' END"
             )
-        column = dialect.cast(column, kind_of(field.type) or Kind("text")) if field.cast else column
+        kind, text = kind_of(field.type) or Kind("text"), Kind("text")
+        if kind.family == "uuid" and self._kinds.at(place) == text:
+            column = dialect.cast(column, text)
+        elif field.cast:
+            column = dialect.cast(dialect.cast(column, text) if kind.family == "double" else column, kind)
+        column = dialect.uncollated(column) if field.collated and kind == text else column
         return f"coalesce({column}, {self.value(FILLER, place)})" if field.filled else column
 
     def _call(self, call: Call) -> str:

@@ -21,7 +21,11 @@ _NUMBER = r"-?(?:0|[1-9][0-9]{0,17})(?:\.([0-9]{1,18}))?"
 _DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _MOMENT = rf"{_DAY}(?:[ T][0-9]{{2}}:[0-9]{{2}}(?::[0-9]{{2}})?)?"
 _FORMS = {"number": _NUMBER, "double": _NUMBER, "date": _DAY, "boolean": "true|false", "text": r"[^\x00]*"}
-_FORMS |= {"timestamp": _MOMENT, "timestamptz": _MOMENT}
+_FORMS |= {
+    "timestamp": _MOMENT,
+    "timestamptz": _MOMENT,
+    "uuid": "[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}",
+}
 SIGNS, IN_A_VALUE = "-+.($€£", "-+.($€£0-9,:%) /TZeEAPM"
 LIKE_A_VALUE = f"^[{SIGNS}]*[0-9][{IN_A_VALUE}]*$"
 """The texts that the chase may order as numbers, dates or times."""
@@ -30,6 +34,7 @@ _TYPES = {
     r"(?:decimal|numeric)(?:\([0-9]+(?:, ?([0-9]+))?\))?": "number",
     "double(?: precision)?|float8": "double",
     "date": "date",
+    "uuid": "uuid",
     "bool(?:ean)?": "boolean",
     "timestamp_ntz|timestamp(?:\\([0-9]\\))? without time zone|datetime": "timestamp",
     "timestamptz|timestamp(?:\\([0-9]\\))? with time zone": "timestamptz",
@@ -44,7 +49,7 @@ class Kind(NamedTuple):
 
 def kind_of(type_name: str) -> Kind | None:
     """
-    >>> kind_of("DECIMAL(9, 2)"), kind_of("uuid")
+    >>> kind_of("DECIMAL(9, 2)"), kind_of("jsonb")
     (Kind(family='number', scale=2), None)
     """
     for pattern, family in _TYPES.items():
@@ -163,18 +168,25 @@ class Kinds:
     def _settled(self, meeting: _Meeting) -> Kind:
         origin, texts = meeting.origin or self._views.origin, [*map(shown_text, meeting.constants)]
         hint = "give the columns their types, in the database or with @columns"
-        described = [f"{name} ({family})" for family, name in meeting.columns.items()]
+        columns = dict(meeting.columns)
+        if "uuid" in columns and (
+            len(columns) > 1 or meeting.ordered or not all(_fits(own, "uuid") for own in texts)
+        ):
+            columns.setdefault("text", columns.pop("uuid"))
+        described = [f"{name} ({family})" for family, name in columns.items()]
         if len(described) > 1:
             raise Refusal(
-                f"{described[0]} meets {described[1]}, and only their values could tell how", origin, hint
+                f"{described[0]} meets {described[1]}, and a database would not convert them as the chase does",
+                origin,
+                hint,
             )
         guesses = ("number", "date") if meeting.ordered else ()
         guessed = next((own for own in guesses if all(_fits(text, own) for text in texts)), "text")
-        family = next(iter(meeting.columns), guessed)
+        family = next(iter(columns), guessed)
         by_value = any(re.match(LIKE_A_VALUE, text) for text in texts)
         if meeting.ordered and (family == "boolean" or (family == "text" and by_value)):
             what = described[0] if described else "a text"
-            raise Refusal(f"it orders {what}, and only its values could tell how", origin, hint)
+            raise Refusal(f"it orders {what}, which the chase may read as numbers or dates", origin, hint)
         for text in (own for own in texts if not _fits(own, family)):
             raise Refusal(
                 f"the constant {text!r} cannot be written as a value of {''.join(described) or family}",

@@ -150,7 +150,7 @@ class PlainRules:
             values, *results = ([*variables_in(t for t, own in zip(a.terms, form) if own)] for a in heads)
         atoms = []
         for index, value in enumerate(values):
-            name = f"aggregate {len(views.totals)}"
+            name = f"{head[0].predicate} by group {len(views.totals)}"
             for rule, key, own in zip(rules, groups, results):
                 aggregate = dict(rule.body.aggregates)[own[index]]
                 if aggregate.function not in AGGREGATES:
@@ -159,7 +159,10 @@ class PlainRules:
                 self.rules.append(Rule((tuples,), _plain_body(rule), rule.origin))
             self.tuples[name] = tuples
             views.totals[name] = Total(aggregate.function, len(group), "", first.origin)
-            views.arities[name], views.titles[name] = len(group) + 1, aggregate.function
+            views.arities[name], views.titles[name] = (
+                len(group) + 1,
+                f"{head[0].predicate} {aggregate.function}",
+            )
             atoms.append(Atom(name, (*group, value)))
         self.rules.append(Rule(head, Body(tuple(atoms)), first.origin))
 

@@ -11,18 +11,20 @@ from spark_chase.first_order.kinds import Kind, Kinds
 from spark_chase.first_order.lines import Lines, joined, within
 from spark_chase.first_order.recursive_views import SUFFIXES, RecursiveView
 from spark_chase.first_order.selects import Layout, Select
-from spark_chase.first_order.tidying import in_order
-from spark_chase.first_order.views import Branch, Total, Views
+from spark_chase.first_order.tidying import in_order, inlined_sizes
+from spark_chase.first_order.views import Branch, TooLarge, Total, Views
 from spark_chase.language.names import local_name
 from spark_chase.language.rdf.terms import shown_text
 from spark_chase.language.terms import Constant, Term
+
+MAX_INLINED, WORTH_INLINING = 20_000, 2_000
 
 
 def _names(views: Views, order: Sequence[str]) -> dict[str, str]:
     names, taken = {}, {table.name[-1].lower() for table in views.tables.values()}
     taken |= {own.removesuffix(suffix) for own in taken for suffix in SUFFIXES}
     for name in order:
-        title = re.sub(r"^the \w+ of |^tuples of ", "", views.titles[name])
+        title = re.sub(r"^the \w+ of |^tuples of |^the | by group \d+$", "", views.titles[name])
         stem = re.sub("[^a-z0-9]+", "_", local_name(title).lower()).lstrip("_0123456789")[:40] or "view"
         names[name] = next(own for n in range(1, 10**6) if (own := f"{stem}_{n}") not in taken)
         taken.add(names[name])
@@ -35,6 +37,12 @@ class Printer:
         self._order = in_order(views)
         self._kinds, self._names = Kinds(views, self._order), _names(views, self._order)
         self._recursive = {name for name in self._order if name in views.used_by(name)}
+        self._inlined = inlined_sizes(views)[views.root]
+        if self._inlined > MAX_INLINED and dialect.name in ("sqlite", "spark"):
+            reason = (
+                f"{dialect.name} copies a view for each use, and would read more than {MAX_INLINED:,} tables"
+            )
+            raise TooLarge(reason, views.origin)
         indexed = {name for name, table in views.tables.items() if table.indexed}
         for name in self._order:
             if name in views.unions and indexed.issuperset(views.used_by(name)):
@@ -78,7 +86,9 @@ class Printer:
             return RecursiveView(self._layout, name, columns).lines()
         else:
             lines = self._union(name, views.unions[name], columns, name in self._layout.joined)
-            hint = "NOT MATERIALIZED " * (self._dialect.name == "postgres")
+            hint = "NOT MATERIALIZED " * (
+                self._dialect.name == "postgres" and self._inlined <= WORTH_INLINING
+            )
         return within(f"{self._names[name]} ({', '.join(columns)}) AS {hint}(", lines)
 
     def _constant(self, term: Term, place: object) -> str:

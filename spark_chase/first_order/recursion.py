@@ -12,7 +12,8 @@ from spark_chase.first_order.unfolding import most_general, subsumes, unfolded
 from spark_chase.first_order.views import Branch, Refusal, Views
 from spark_chase.language.terms import Atom, Constant, Term, Variable
 
-MAX_UNFOLDED = 400
+MAX_UNFOLDED, MAX_FAILURES = 400, 4
+"""The most branches that unfolding may give, and how many cycles may show that it was in vain."""
 
 
 def graph_of(views: Views, names: Collection[str]) -> nx.DiGraph:
@@ -49,6 +50,29 @@ def _closed(views: Views, name: str, members: Collection[str], most: int) -> lis
             if len(seen) > most or (made := made + 1) > 5 * most or len(seen[-1].atoms) > most // 4:
                 return None
     return most_general(branch for branch in seen if not _inner(branch, members))
+
+
+def _instead(views: Views, branch: Branch, name: str) -> list[Branch]:
+    if not (atoms := _inner(branch, [name])):
+        return [branch]
+    return [*filter(None, (unfolded(views, branch, atoms, [own]) for own in views.unions[name]))]
+
+
+def _fewer(views: Views, members: list[str]) -> list[str]:
+    """A view leaves the cycle if its branches can stand in its place without multiplying."""
+    left, unions = dict.fromkeys(members), views.unions
+    for name in reversed(members):
+        readers = [own for own in left if name in views.used_by(own)]
+        uses = [
+            sum(atom.predicate == name for atom in own.atoms) for other in readers for own in unions[other]
+        ]
+        if name in readers or max(uses, default=0) > 1 or (sum(uses) - 1) * (len(unions[name]) - 1) > 2:
+            continue
+        del left[name]
+        for reader in readers:
+            made = (new for own in unions[reader] for new in _instead(views, own, name))
+            unions[reader] = most_general(own for own in made if Atom(reader, own.head) not in own.atoms)
+    return [*left]
 
 
 def _slots(views: Views, members: list[str]) -> dict[str, list[int]]:
@@ -96,6 +120,7 @@ def _as_one(views: Views, members: list[str]) -> None:
 
 def end_cycles(views: Views) -> None:
     pending = [*_cycles(views, [*views.unions, *views.totals])]
+    failures = 0
     while pending:
         members = pending.pop()
         for total in (views.totals[name] for name in members if name in views.totals):
@@ -107,9 +132,11 @@ def end_cycles(views: Views) -> None:
         linear = all(len(_inner(own, members)) == 1 for own in recursive)
         stays = all({*atom.variables} <= {*own.head} for own in recursive for atom in _inner(own, members))
         most = MAX_UNFOLDED if stays else MAX_UNFOLDED // 10  # One that leaves its values is seldom bounded.
-        tried = (stays or not linear) and views.can_spend(5 * most)
+        tried = (stays or not linear) and failures < MAX_FAILURES * MAX_UNFOLDED
         if tried and (closed := _closed(views, members[0], members, most)) is not None:
             views.unions[members[0]] = closed
             pending += _cycles(views, members[1:])
-        elif len(members) > 1:
+            continue
+        failures += most * tried
+        if len(members := _fewer(views, members)) > 1:
             _as_one(views, members)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from spark_chase.first_order.tidying import in_order
-from spark_chase.first_order.unfolding import Facts, by_predicate, holds_in, matches, unfolded
+from spark_chase.first_order.unfolding import Alternatives, Facts, by_predicate, holds_in, matches, unfolded
 from spark_chase.first_order.views import Branch, Views
 from spark_chase.language.terms import Atom, Constant, Term, Variable, anonymous, substituted
 
@@ -79,13 +79,13 @@ def _shortest(branch: Branch, meanings: _Meanings) -> tuple[Branch, Facts]:
     return branch, meanings.consequences(branch.atoms)
 
 
-def _is_covered_by_cases(views: Views, branch: Branch, others: list[Branch], meanings: _Meanings) -> bool:
+def _is_covered_by_cases(views: Views, union: Alternatives, number: int, meanings: _Meanings) -> bool:
     """Whether each branch of one of its views leads to a case that another branch has."""
-    for atom in branch.atoms if others else ():
+    branch, _ = union.kept[number]
+    for atom in branch.atoms if len(union.kept) > 1 else ():
         if meanings.effort > 0 and 0 < len(inner := views.unions.get(atom.predicate, ())) <= MAX_CASES:
             cases = filter(None, (unfolded(views, branch, [atom], [own]) for own in inner))
-            known = ((case, meanings.consequences(case.atoms)) for case in cases)
-            if all(any(holds_in(other, *own) for other in others) for own in known):
+            if all(union.has_another(number, case, meanings.consequences(case.atoms)) for case in cases):
                 return True
     return False
 
@@ -97,14 +97,9 @@ def drop_implied(views: Views) -> None:
     for name in names:
         if meanings.effort <= 0:
             return
-        kept: list[tuple[Branch, Facts]] = []
-        for branch, facts in (_shortest(own, meanings) for own in views.unions[name]):
-            if not any(holds_in(own, branch, facts) for own, _ in kept):
-                kept = [*(own for own in kept if not holds_in(branch, *own)), (branch, facts)]
-        for own in [*kept]:
-            if _is_covered_by_cases(
-                views, own[0], [other for other, _ in kept if other is not own[0]], meanings
-            ):
-                kept.remove(own)
-        views.unions[name] = [branch for branch, _ in kept]
-        meanings.learn(name, kept)
+        union = Alternatives(_shortest(own, meanings) for own in views.unions[name])
+        for number in [*union.kept]:
+            if _is_covered_by_cases(views, union, number, meanings):
+                del union.kept[number]
+        views.unions[name] = [branch for branch, _ in union.kept.values()]
+        meanings.learn(name, [*union.kept.values()])

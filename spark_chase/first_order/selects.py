@@ -12,10 +12,12 @@ from spark_chase.first_order.formulas import Formulas
 from spark_chase.first_order.kinds import Kinds
 from spark_chase.first_order.lines import Lines
 from spark_chase.first_order.views import MISSING, Branch, Refusal, Views
-from spark_chase.language.terms import Atom, Constant, Variable
+from spark_chase.language.terms import Atom, Constant, Term, Variable
 
 MAX_TABLES = 60
 """SQLite allows 64 tables in a join."""
+END_LABELS = 6
+"""Of a long chain of rules, a comment names so many at each end."""
 
 
 @dataclass
@@ -140,17 +142,33 @@ class Select:
         return items, tests + [f"{column} IS NOT NULL" for column in nullable.values()]
 
     def _head(self, columns: Sequence[str]) -> list[str]:
-        name, dialect = self._name, self._dialect
-        values = [self._formulas.value(term, (name, index)) for index, term in enumerate(self._branch.head)]
-        if name in self._layout.recursive and dialect.name != "sqlite":  # The first rows would fix the types.
-            values = [
-                dialect.cast(own, self._layout.kinds.at((name, index))) for index, own in enumerate(values)
-            ]
+        values = [self._value(term, index) for index, term in enumerate(self._branch.head)]
         return [f"{value} AS {column}" for value, column in zip(values or ["1"], columns)]
+
+    def _value(self, term: Term, index: int) -> str:
+        """All rows of a recursion need the same types, and in PostgreSQL the same collation."""
+        name, dialect = self._name, self._dialect
+        value, kind = self._formulas.value(term, (name, index)), self._layout.kinds.at((name, index))
+        own = isinstance(term, Variable) and any(
+            a.predicate == name and term in a.terms for a in self._branch.atoms
+        )
+        if (
+            name not in self._layout.recursive
+            or dialect.name == "sqlite"
+            or own
+            or value == dialect.null(kind)
+        ):
+            return value
+        if kind.family == "text" and isinstance(term, Constant):
+            return dialect.cast(value, kind) if dialect.name == "postgres" else value
+        value = dialect.cast(value, kind)
+        return dialect.uncollated(value) if (dialect.name, kind.family) == ("postgres", "text") else value
 
     def _comments(self) -> Lines:
         origins = self._branch.origins
-        labels = (own.label or f"{own.place.file.rpartition('/')[2]}:{own.place.line}" for own in origins)
+        labels = [own.label or f"{own.place.file.rpartition('/')[2]}:{own.place.line}" for own in origins]
+        if len(labels := [*dict.fromkeys(labels)]) > 2 * END_LABELS:
+            labels[END_LABELS:-END_LABELS] = ["..."]
         return [*map(comment, wrap(", ".join(labels), 100))]
 
     def lines(self, start: str, columns: Sequence[str], paths: bool = False) -> Lines:

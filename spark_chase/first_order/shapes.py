@@ -16,6 +16,7 @@ from spark_chase.language.ontology import TRIPLES
 from spark_chase.language.syntax import OVERLOAD, Program
 from spark_chase.loading.lone_tables import with_lone_table
 from spark_chase.relational.backend import Backend, EngineFactory, Setting
+from spark_chase.sources.database import COLLATED
 from spark_chase.sources.source import Source, split_name
 
 
@@ -42,7 +43,11 @@ def _picked(fields: Sequence[Field], wanted: Sequence[str | int], source: Source
 
 
 def _as(field: Field, declared: str | None) -> Field:
-    """A type that SQL's dialects do not share is compared as its text."""
+    """A type that SQL's dialects do not share is compared as its text, and a short float as what it prints as."""
+    if field.type.endswith(COLLATED):
+        field = field._replace(type=field.type.removesuffix(COLLATED), collated=True)
+    elif field.type.lower() in ("real", "float"):
+        field = field._replace(type="double", cast=True)
     wanted = "timestamptz" if declared and declared.lower() == "timestamp" else declared
     if wanted and kind_of(wanted) and kind_of(wanted) != kind_of(field.type):
         return field._replace(type=wanted, cast=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -16,7 +15,7 @@ from spark_chase.first_order.printing import Printer
 from spark_chase.first_order.recursion import end_cycles
 from spark_chase.first_order.redundancy import drop_implied
 from spark_chase.first_order.scope import Scope
-from spark_chase.first_order.tidying import drop_empty, fold, in_order
+from spark_chase.first_order.tidying import drop_empty, flatten, fold, in_order
 from spark_chase.first_order.views import MAX_BYTES, Endless, Field, Refusal, Table, TooLarge, Views
 from spark_chase.language.names import require_named
 from spark_chase.language.syntax import Constraint, Program, Query
@@ -49,8 +48,7 @@ def _views(scope_of: Callable[[], Scope]) -> Views:
 
 
 def _shortened(views: Views) -> Views:
-    views.most_steps = sys.maxsize  # These steps have bounds of their own, and never refuse.
-    for step in (drop_implied, fold, factor):
+    for step in (drop_implied, fold, flatten, factor):
         step(views)
         drop_empty(views)
     return views

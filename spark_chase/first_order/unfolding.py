@@ -18,7 +18,6 @@ Values = Mapping[Variable, Term]
 def unfolded(
     views: Views, branch: Branch, atoms: Sequence[Atom], definitions: Sequence[Branch]
 ) -> Branch | None:
-    views.spend(branch.origins)
     others = [
         own.substitute({v: views.fresh("_#" if v.anonymous else "k") for v in own.variables})
         for own in definitions
@@ -74,9 +73,28 @@ def subsumes(general: Branch, special: Branch) -> bool:
     return holds_in(general, special, by_predicate(special.atoms))
 
 
+class Alternatives:
+    """The branches of a view, each with the facts that it entails."""
+
+    def __init__(self, branches: Iterable[tuple[Branch, Facts]]) -> None:
+        self.kept = dict(enumerate(branches))
+        self._starting: dict[str | None, list[int]] = {}
+        for number, (branch, _) in self.kept.items():
+            self._starting.setdefault(branch.atoms[0].predicate if branch.atoms else None, []).append(number)
+        for number in reversed([*self.kept]):
+            if self.has_another(number, *self.kept[number]):
+                del self.kept[number]
+
+    def has_another(self, number: int, branch: Branch, facts: Facts) -> bool:
+        """Whether one with another number gives each row of this branch."""
+        others = (own for name in (None, *facts) for own in self._starting.get(name, ()))
+        return any(
+            own != number and own in self.kept and holds_in(self.kept[own][0], branch, facts)
+            for own in others
+        )
+
+
 def most_general(branches: Iterable[Branch]) -> list[Branch]:
-    kept: list[Branch] = []
-    for branch in branches:
-        if not any(subsumes(own, branch) for own in kept):
-            kept = [*(own for own in kept if not subsumes(branch, own)), branch]
-    return kept
+    return [
+        branch for branch, _ in Alternatives((own, by_predicate(own.atoms)) for own in branches).kept.values()
+    ]

@@ -49,6 +49,8 @@ class Field(NamedTuple):
     nullable: bool = True
     cast: bool = False
     """Whether the column is stored in another type."""
+    collated: bool = False
+    """Whether the database may take different texts in it to be equal."""
     filled: bool = False
     """Whether it is read with the filler in the place of NULL."""
     tag: str = ""
@@ -131,10 +133,6 @@ class Views:
 
     def fresh(self, start: str) -> Variable:
         return Variable(f"{start}{next(self._numbers)}")
-
-    def can_spend(self, steps: int) -> bool:
-        """On what is only worth a try."""
-        return 2 * (self._steps + steps) <= self.most_steps
 
     def spend(self, origins: Iterable[Origin] = ()) -> None:
         self._steps += 1

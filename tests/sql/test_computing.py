@@ -2,6 +2,7 @@
 
 import sqlite3
 from decimal import Decimal
+from uuid import UUID
 
 import duckdb
 import pytest
@@ -85,6 +86,29 @@ def test_numbers_in_a_text_column_are_not_ordered_as_texts(request, dialect, que
     statement = to_sql(parse(query), shapes, dialect=dialect)
     with pytest.raises(Exception, match="give a type to the column that is ordered"):
         run(statement)
+
+
+@pytest.mark.parametrize("dialect", ["duckdb", "postgres"])
+def test_uuids_and_short_floats(request, dialect):
+    a, b, c = (str(UUID(int=number * 0xA << 100)) for number in (1, 2, 3))
+    tables = {
+        "node": (
+            {"id": "uuid", "parent": "uuid", "weight": "real"},
+            [(a, None, 0.1), (b, a, 0.3), (c, b, 0.7)],
+        ),
+        "note": ({"about": "text"}, [(b,), ("nobody",)]),
+    }
+    shapes, run = open_database(dialect, tables, request)
+    program = parse(f"""up(X, Y) :- node(X, Y, _). up(X, Z) :- up(X, Y), up(Y, Z).
+        [above] ?(Y) :- up("{c}", Y). [noted] ?(X) :- up(X, Y), note(Y). [light] ?(X) :- node(X, _, W), W <= 0.3.""")
+    statements = {
+        own.name: to_sql(program, shapes, query=own.name, dialect=dialect) for own in program.queries
+    }
+    found = {
+        name: {str(UUID(bytes=v) if isinstance(v, bytes) else v) for (v,) in run(own)}
+        for name, own in statements.items()
+    }
+    assert found == {"above": {a, b}, "noted": {c}, "light": {a, b}} and "TEXT" not in statements["above"]
 
 
 def test_sqlite_fails_where_an_integer_overflows():

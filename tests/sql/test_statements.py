@@ -111,6 +111,28 @@ def test_sqlite_takes_a_union_of_many_tables():
     assert len(connection.execute(to_sql(program, connection, dialect="sqlite")).fetchall()) == 620
 
 
+def test_a_hierarchy_with_many_ways_to_each_table_is_flattened():
+    rules = "".join(f"{x}{i}(X) :- {y}{i + 1}(X)." for i in range(20) for x in "ab" for y in "ab")
+    connection = in_sqlite({f"{x}{i}": ({"x": "text"}, [(f"{x}{i}",)]) for x in "ab" for i in range(1, 21)})
+    statement = to_sql(parse(f"{rules} ?(X) :- a0(X)."), connection, dialect="sqlite")
+    assert len(connection.execute(statement).fetchall()) == 40
+
+
+def test_what_sqlite_would_copy_too_often_is_refused():
+    rules = "".join(f"a{i}(X) :- a{i + 1}(X), e(X). a{i}(X) :- a{i + 1}(Y), f(X, Y)." for i in range(20))
+    tables = {"a20": ({"x": "text"}, []), "e": ({"x": "text"}, []), "f": ({"x": "text", "y": "text"}, [])}
+    with pytest.raises(ProgramError, match="copies a view for each use"):
+        to_sql(parse(f"{rules} ?(X) :- a0(X)."), in_sqlite(tables), dialect="sqlite")
+
+
+def test_branches_that_others_imply_are_left_out():
+    program = parse("""person(X) :- student(X). person(X) :- teacher(X). student(X) :- takes(X, Y), person(X).
+        course(Y) :- takes(X, Y). ?(X) :- person(X), takes(X, Y), course(Y).""")
+    tables = {name: ({"x": "text"}, []) for name in ("student", "teacher", "course")}
+    statement = to_sql(program, in_sqlite({**tables, "takes": ({"x": "text", "y": "text"}, [])}))
+    assert sorted(re.findall(r'"(\w+)" AS [ts]', statement)) == ["student", "takes", "teacher"]
+
+
 def test_the_command_grounds_a_recursion_and_makes_a_view(command, write):
     write("data/edge.csv", "source,target\na,b\nb,c\nc,d\n")
     write(
