@@ -71,3 +71,11 @@ def test_the_tutorial_ends_with_a_view_that_has_the_rows_of_the_chase(tutorial, 
     assert (42,) in chased and sorted(chased) == sorted(
         (int(n),) for n in re.findall(r"(?m)^ +([0-9]+)$", shown)
     )
+
+
+def test_the_page_on_sql_shows_what_is_printed(command, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    line, shown = re.search(
+        r"```console\n\$ \S+ (.*?)\n(.*?)```", (ROOT / "docs/sql.md").read_text(), re.S
+    ).groups()
+    assert command(*line.split()).out == shown

@@ -144,7 +144,7 @@ def rewrite(invocation: Invocation, /, ground: bool, **flags: Any) -> None:
 )
 @click.option("--view", metavar="NAME", help="Wrap it in CREATE VIEW.")
 @click.option(
-    "--ground", is_flag=True, help="Where the rules are refused, ground them with the values of the data."
+    "--ground", is_flag=True, help="Read the data's values, if grounding with them gives simpler SQL."
 )
 @options.program
 @options.engine

@@ -155,7 +155,7 @@ class Goals:
 
     def _resolved(self, start: Branch, goal: Goal, chosen: Pattern, rule: Rule, head: Atom) -> Branch | None:
         views, body = self._views, rule.body
-        views.spend([rule.origin])
+        views.spend(1, [rule.origin])
         tests, unknown = tests_of(body), unknowns_of(body)
         known = known_of(body)
         if known.intersection(unknown):
@@ -203,6 +203,8 @@ class Goals:
     def _branch(self, branch: Branch, patterns: list[Pattern]) -> Branch | None:
         while True:
             patterns = [*dict.fromkeys(patterns)]
+            # A large goal costs as much as many small ones.
+            self._views.spend(sum(len(own.values) for own in patterns) ** 2 // 64, branch.origins)
             counts = _counts(patterns)
             lone = _lone(counts)
             if spare := next((own for own in patterns if self._is_spare(own, patterns, lone)), None):

@@ -14,7 +14,7 @@ from spark_chase.first_order.egds import is_key, refuse_merging
 from spark_chase.first_order.named_nulls import NamedNulls
 from spark_chase.first_order.plain_rules import PlainRules, is_unknown
 from spark_chase.first_order.tagged_nulls import TaggedNulls
-from spark_chase.first_order.views import MAX_STEPS, Refusal, Table, Views
+from spark_chase.first_order.views import Refusal, Table, Views
 from spark_chase.language.builder import unique_names
 from spark_chase.language.ontology import WHOLE_TRIPLES
 from spark_chase.language.rdf.terms import shown_text
@@ -31,7 +31,7 @@ class Scope:
         tables: Mapping[str, Table],
         goal: Query | Constraint,
         named: NamedNulls,
-        steps: int = MAX_STEPS,
+        steps: int,
     ) -> None:
         self.views, self.named = Views(goal.origin, most_steps=steps), named
         self.of_facts = {fact.origin for fact in program.facts}
@@ -66,19 +66,17 @@ class Scope:
         self.reach = Reach([*self.all_rules, *self._with_nulls(self.views.origin), *placing])
         self.source_of_names = self.reach.bits((rule, own) for rule in placing for own in rule.existentials)
 
-    def tag_nulls(self) -> bool:
-        """Tells whether there were any to tag."""
+    def tag_nulls(self) -> None:
         results = {GOAL, *(atom.predicate for atom in self.tuples.values())}
         tagged = TaggedNulls(self.all_rules, self.reach, results, self.of_facts)
         if self.named.unknown or not tagged.positions:
-            return False
+            return
         for name in sorted({name for name, _ in tagged.positions} & self.closures.keys()):
             closure = self.closures.pop(name)
             self.rules += [closure.one_step, closure.at_the_end]
         self.rules = [own for rule in self.rules for own in tagged.rules(rule)]
         self.views.tables = {name: tagged.table(name, table) for name, table in self.views.tables.items()}
         self._analyze()
-        return True
 
     def _goal_rules(self, goal: Query | Constraint) -> Iterator[Rule]:
         if isinstance(goal, Query):

@@ -16,7 +16,16 @@ from spark_chase.first_order.recursion import end_cycles
 from spark_chase.first_order.redundancy import drop_implied
 from spark_chase.first_order.scope import Scope
 from spark_chase.first_order.tidying import drop_empty, flatten, fold, in_order
-from spark_chase.first_order.views import MAX_BYTES, Endless, Field, Refusal, Table, TooLarge, Views
+from spark_chase.first_order.views import (
+    MAX_BYTES,
+    MAX_STEPS,
+    Endless,
+    Field,
+    Refusal,
+    Table,
+    TooLarge,
+    Views,
+)
 from spark_chase.language.names import require_named
 from spark_chase.language.syntax import Constraint, Program, Query
 from spark_chase.rewriting.relevance import needed_predicates, relevant
@@ -35,12 +44,12 @@ def chosen(program: Program, query: str | None, constraint: str | None) -> Query
     return next(own for own in program.queries if query in (None, own.name))
 
 
-def _views(scope_of: Callable[[], Scope]) -> Views:
+def _views(scope_of: Callable[[int], Scope], steps: int) -> Views:
+    """Tags make a statement recursive and slow, so a short try without them comes first."""
     try:
-        views = Goals(scope_of()).views()
-    except Endless:
-        if not (scope := scope_of()).tag_nulls():
-            raise
+        views = Goals(scope_of(GLANCED_STEPS)).views()
+    except (Endless, TooLarge):
+        (scope := scope_of(steps)).tag_nulls()
         views = Goals(scope).views()
     for step in (drop_empty, end_cycles, drop_empty, fold, drop_empty):
         step(views)
@@ -57,7 +66,7 @@ def _shortened(views: Views) -> Views:
 def rewritten(
     program: Program, tables: Mapping[str, Table], goal: Query | Constraint, named: NamedNulls
 ) -> Views:
-    return _shortened(_views(partial(Scope, program, tables, goal, named)))
+    return _shortened(_views(partial(Scope, program, tables, goal, named), MAX_STEPS))
 
 
 def printed(views: Views, dialect: Dialect) -> str:
@@ -77,7 +86,7 @@ def prospect(program: Program, query: Query) -> str:
         for name in sorted(needed_predicates(program) - computed - program.shown.keys())
     }
     try:
-        views = _views(partial(Scope, program, tables, query, NamedNulls(), GLANCED_STEPS))
+        views = _views(partial(Scope, program, tables, query, NamedNulls()), GLANCED_STEPS)
     except TooLarge:
         return "perhaps: the rewriting is large, and only the command sql follows it to its end"
     except Refusal as refusal:

@@ -134,8 +134,8 @@ class Views:
     def fresh(self, start: str) -> Variable:
         return Variable(f"{start}{next(self._numbers)}")
 
-    def spend(self, origins: Iterable[Origin] = ()) -> None:
-        self._steps += 1
+    def spend(self, steps: int, origins: Iterable[Origin] = ()) -> None:
+        self._steps += steps
         if self._steps > self.most_steps:
             raise TooLarge(
                 f"the rewriting takes more than {self.most_steps:,} steps", next(iter(origins), self.origin)
