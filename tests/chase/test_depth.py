@@ -39,6 +39,7 @@ def test_a_chain_with_many_paths(engine, write, costs, shape):
     assert run(engine, write, [*pairwise(nodes), *detours], SHAPES[shape])["rounds"] < 30
 
 
+@pytest.mark.breadth
 def test_a_chain_among_many_edges_that_it_cannot_reach(engine, write, costs):
     costs(deep=3, doubled=400, slight=300, few=2_000)
     rng, nodes = random.Random(0), [*(f"n{i}" for i in range(40)), "last"]

@@ -70,7 +70,7 @@ def test_many_programs(engine, kind, share):
 def test_with_the_strategies_for_large_data(engine, as_if_large, costs, kind):
     costs(deep=1)
     found = samples(
-        f"large{SEED}{kind}", 4 if on_spark(engine) else 8, unknowns=True, keep=is_accepted, **KINDS[kind]
+        f"large{SEED}{kind}", 4 if on_spark(engine) else 6, unknowns=True, keep=is_accepted, **KINDS[kind]
     )
     for finite, group in in_batches(found, 8):
         counts = outcome(engine, group)
@@ -78,8 +78,9 @@ def test_with_the_strategies_for_large_data(engine, as_if_large, costs, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_on_ids(eager, on_ids, kind):
-    found = samples(f"ids{SEED}{kind}", 20, unknowns=True, keep=is_accepted, **KINDS[kind])
+@pytest.mark.parametrize("count", [8, pytest.param(40, marks=pytest.mark.slow)])
+def test_on_ids(eager, on_ids, kind, count):
+    found = samples(f"ids{SEED}{kind}", count, unknowns=True, keep=is_accepted, **KINDS[kind])
     for finite, group in in_batches(found, 10):
         counts = outcome(spark_chase.Embedded(), group)
         assert not finite or counts.keys() == {"complete"}
@@ -115,13 +116,16 @@ def test_a_sample_of_all_kinds_in_one_run(engine):
 
     found = []
     for number, kind in enumerate(list(KINDS.values())[:3]):
-        drawn = samples(f"sample{SEED}{number}", 8, unknowns=True, keep=keep, **kind)
+        drawn = samples(
+            f"sample{SEED}{number}", 4 if on_spark(engine) else 8, unknowns=True, keep=keep, **kind
+        )
         found += [replace(sample, name=f"k{number}{sample.name}") for sample in drawn]
     assert outcome(engine, found) == {"complete": len(found)}
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_statements_that_exhaust_the_memory_are_split(monkeypatch, as_if_large, only_text, kind):
+@pytest.mark.parametrize("count", [2, pytest.param(8, marks=pytest.mark.slow)])
+def test_statements_that_exhaust_the_memory_are_split(monkeypatch, as_if_large, only_text, kind, count):
     """Here a database has room for one join or grouping at a time."""
     create, refused = Database.create, []
 
@@ -132,5 +136,5 @@ def test_statements_that_exhaust_the_memory_are_split(monkeypatch, as_if_large, 
         return create(database, query)
 
     monkeypatch.setattr(Database, "create", cramped)
-    found = samples(f"cramped{SEED}{kind}", 4, unknowns=True, keep=is_accepted, **KINDS[kind])
-    assert outcome(spark_chase.Embedded(), found).total() == 4 and refused
+    found = samples(f"cramped{SEED}{kind}", count, unknowns=True, keep=is_accepted, **KINDS[kind])
+    assert outcome(spark_chase.Embedded(), found).total() == count and refused

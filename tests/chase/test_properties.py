@@ -64,7 +64,7 @@ def test_the_samples_are_hard():
     assert len(jws_samples()) < len(tgd_samples())
 
 
-@pytest.mark.parametrize("magic", [True, False])
+@pytest.mark.parametrize("magic", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.breadth
 def test_sound_always_and_complete_when_claimed(engine, magic):
     answers = spark_chase.answer(engine, batch(tgd_samples()), magic=magic)

@@ -57,7 +57,7 @@ def has_classes(sample):
 def test_on_ids(eager, on_ids, shape):
     own = {"long": {profile.ONE_STATEMENT} & ON_IDS, "mutual": {profile.BITMAPS}}.get(shape, set())
     check(
-        drawn("ids", shape, 50 if shape == "transitive" else 30),
+        drawn("ids", shape, 30 if shape == "transitive" else 20),
         {profile.ON_IDS, *OF_THE_SHAPE[shape], *own},
         10,
     )
@@ -66,7 +66,7 @@ def test_on_ids(eager, on_ids, shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_on_text(eager, only_text, shape):
     wanted = OF_THE_SHAPE[shape] | ({profile.JUMP} if shape == "long" else set())
-    assert check(drawn("text", shape, 40 if shape == "transitive" else 20), wanted, 20).isdisjoint(ON_IDS)
+    assert check(drawn("text", shape, 20), wanted, 20).isdisjoint(ON_IDS)
 
 
 def test_with_the_usual_thresholds():

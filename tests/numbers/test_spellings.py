@@ -281,6 +281,7 @@ def test_analyze_shows_the_kinds(command, write, tmp_path):
     assert kinds == {"u": [{"column": "on", "kind": "Boolean"}, {"column": "day", "kind": "date"}]}
 
 
+@pytest.mark.breadth
 def test_times_add_and_aggregate(engine):
     answers = spark_chase.answer(
         engine,

@@ -41,6 +41,7 @@ def test_terms_pass_through_rules_and_a_stored_model(engine, command, write, fil
     assert graph_in("out/q.nt") == graph_in(graph)
 
 
+@pytest.mark.breadth
 def test_a_cell_meets_each_term_with_its_text(engine, load, files, write):
     graph = files(""":a :v "5". :b :v 5. :c :v 05. :d :v "x"@en. :e :v 7.5. :f :v "2020-01-01"^^xsd:date.""")[
         0

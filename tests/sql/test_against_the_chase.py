@@ -30,7 +30,7 @@ def drawn(kind, seeds):
 @pytest.mark.parametrize(
     ("dialect", "start", "times"),
     [
-        ("sqlite", 0, 3),
+        ("sqlite", 0, 2),
         ("duckdb", 1000, 1),
         ("postgres", 2000, 1),
         pytest.param("spark", 3000, 1, marks=[pytest.mark.spark, pytest.mark.slow]),

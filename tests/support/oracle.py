@@ -7,6 +7,7 @@ In a fact, a string is a constant and a Null is a null.
 from collections import defaultdict
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cache
 from operator import ge, gt, le, lt
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ class Case:
     queries: list = field(default_factory=list)  # (answer variables, body)
 
 
+@cache
 def is_variable(term):
     return isinstance(term, str) and (term[0].isupper() or term == "_")
 
@@ -94,22 +96,25 @@ class Chase:
             return
         predicate, terms = atoms[0]
         known = [(i, binding.get(t, t)) for i, t in enumerate(terms) if t in binding or not is_variable(t)]
+        free = [(i, t) for i, t in enumerate(terms) if t != "_" and t not in binding and is_variable(t)]
         for values in self._index[(predicate, *known[0]) if known else predicate]:
             self._work += 1
             if self._work > 40 * self.max_facts:
                 raise TooLarge
             extended = dict(binding)
-            if all(
-                t == "_" or (extended.setdefault(t, v) if is_variable(t) else t) == v
-                for t, v in zip(terms, values)
-            ):
-                yield from self._extend(atoms[1:], extended)
+            for i, value in known[1:] + [(i, extended.setdefault(t, values[i])) for i, t in free]:
+                if values[i] != value:
+                    break
+            else:
+                yield from self._extend(atoms[1:], extended) if atoms[1:] else [extended]
 
     def matches(self, body):
         def absent(atom, binding):
             known = not any(isinstance(binding.get(t), Null) for t in atom[1])
             return known and next(self._extend([atom], binding), None) is None
 
+        if not (body.negated or body.comparisons):
+            return list(self._extend(body.atoms, {}))
         return [
             binding
             for binding in self._extend(body.atoms, {})
@@ -124,9 +129,9 @@ class Chase:
             invented = [v for v in variables(head) if v not in frontier]
             for binding in self.matches(body):
                 trigger = (number, tuple(binding[v] for v in frontier))
-                depth = 1 + max((v.depth for v in trigger[1] if isinstance(v, Null)), default=0)
                 if trigger in self._fired:
                     continue
+                depth = 1 + max((v.depth for v in trigger[1] if isinstance(v, Null)), default=0)
                 if invented and depth > self.depth:
                     self.finished = False
                     continue

@@ -169,7 +169,9 @@ def solved(statements, facts):
 
 
 @pytest.mark.breadth
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize(
+    "seed", [*range(10), *(pytest.param(own, marks=pytest.mark.slow) for own in range(10, 16))]
+)
 def test_every_answer_of_exclude_holds_in_each_repair(engine, seed):
     chance = random.Random(seed)
     statements = chance.sample(RULES, 4) + chance.sample(CONSTRAINTS, 2)
