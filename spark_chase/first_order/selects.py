@@ -161,7 +161,8 @@ class Select:
             return value
         if kind.family == "text" and isinstance(term, Constant):
             return dialect.cast(value, kind) if dialect.name == "postgres" else value
-        value = dialect.cast(value, kind)
+        if not (value.startswith("CAST(") and value.endswith(f" AS {dialect.type(kind)})")):
+            value = dialect.cast(value, kind)
         return dialect.uncollated(value) if (dialect.name, kind.family) == ("postgres", "text") else value
 
     def _comments(self) -> Lines:

@@ -24,6 +24,8 @@ def _of_a_file(backend: Backend, program: Program, predicate: str, source: Sourc
     with unwarned():
         stored = with_lone_table(backend, Setting(), program, predicate, source, lambda stored, _: stored)
     types = stored.types[0] if stored.types else ()
+    if not types:
+        raise DataError(f"{source} is empty, and so does not tell its columns", hint="give it a header")
     names = stored.names or [f"column{index + 1}" for index in range(len(types))]
     return [
         Field(name, "timestamptz" if own == "timestamp" else own or "text") for name, own in zip(names, types)

@@ -172,7 +172,7 @@ class SourceReader:
             unpacked = _unpacked(file)
             inline = unpacked <= min(INLINE_FILE_BYTES, self._room) and not source.types
             rows = [*_cells(layout, slots)] if inline else None
-            if rows == []:
+            if rows == [] and not target.whole:
                 continue
             spelling = self._spelling(opened, layout.spelled, file.location, [None] * len(slots))
             table.layouts.append((layout, slots, spelling))

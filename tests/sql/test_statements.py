@@ -171,6 +171,15 @@ def test_an_unknown_value_in_a_fact_needs_no_table():
     ]
 
 
+def test_a_header_is_enough_to_tell_a_table(write):
+    program, tables = parse("?(X) :- staff{full_name: X}."), {"staff": write("staff.csv", "id,Full Name\n")}
+    assert 't1."Full Name" AS "X"' in to_sql(program, tables)
+    with spark_chase.Session(Embedded(), program, tables) as session:
+        assert session.ask("q1").rows() == []
+    with pytest.raises(spark_chase.DataError, match="does not tell its columns"):
+        to_sql(program, {"staff": write("none.csv", "")})
+
+
 def test_owl_and_sparql_carry_over(write):
     ontology = write(
         "o.ttl",
