@@ -29,8 +29,8 @@ from spark_chase.first_order.patterns import (
     unifier,
     variables_of,
 )
-from spark_chase.first_order.plain_rules import known_of, tests_of, unknowns_of
-from spark_chase.first_order.scope import Scope
+from spark_chase.first_order.rules.plain_rules import known_of, tests_of, unknowns_of
+from spark_chase.first_order.rules.scope import Scope
 from spark_chase.first_order.views import MISSING, Branch, Endless, Views
 from spark_chase.language.syntax import Origin, Rule
 from spark_chase.language.terms import Atom, Constant, Position, Term, Variable

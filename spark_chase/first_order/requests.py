@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.errors import warn
-from spark_chase.first_order.dialects import Dialect, comment
-from spark_chase.first_order.grounding import NOTICE, Grounding, weak_variables
-from spark_chase.first_order.named_nulls import NamedNulls
-from spark_chase.first_order.shapes import shapes
-from spark_chase.first_order.statements import chosen, printed, rewritten
+from spark_chase.first_order.grounding.copies import NOTICE, Grounding, weak_variables
+from spark_chase.first_order.grounding.named_nulls import NamedNulls
+from spark_chase.first_order.printing.dialects import Dialect, comment
+from spark_chase.first_order.steps import chosen, printed, rewritten
+from spark_chase.first_order.table_columns import shapes
 from spark_chase.first_order.views import Refusal, Table, Views
 from spark_chase.language.dlgp.printer import to_dlgp
 from spark_chase.language.syntax import Constraint, Program, Query

@@ -62,7 +62,7 @@ class Analysis:
     @cached_property
     def sql(self) -> dict[str, str]:
         """For each query, whether it can be rewritten into SQL, and if not, why."""
-        from spark_chase.first_order.statements import prospect
+        from spark_chase.first_order.steps import prospect
 
         program = with_tests(self._written, frozenset())
         return {query.name: prospect(program, query) for query in program.queries}

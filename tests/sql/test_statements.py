@@ -158,6 +158,15 @@ def test_a_grounded_statement_joins_on_nulls():
     assert sorted(connection.execute(statement)) == [("a",), ("b",), ("c",), ("d",)]
 
 
+@pytest.mark.parametrize("test", ["B != c", "not gone(B)"])
+def test_a_tested_variable_is_not_grounded_with_a_null(command, write, test):
+    write("data/boss.csv", "employee,boss\na,\nb,a\n")
+    rules = f"gone(c). peer(X, Y) :- boss(X, B), boss(Y, B), {test}. ?(X) :- peer(X, X)."
+    shown = command("rewrite", write("p.dlgp", rules), "--data", "data", "--ground").out
+    assert "boss(X, a)" in shown and "#null" not in shown
+    assert spark_chase.answer(Embedded(), parse(shown), "data").rows() == [("b",)]
+
+
 def test_a_rule_is_not_grounded_where_a_name_for_its_null_would_break_a_key(command, write):
     write("data/boss.csv", "employee,boss\na,\nb,a\n")
     rules = "[key] B = C :- boss(E, B), boss(E, C). [peers] peer(X, Y) :- boss(X, B), boss(Y, B). ?(X) :- peer(X, X)."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from spark_chase.first_order.tidying import in_order
+from spark_chase.first_order.shaping.tidying import in_order
 from spark_chase.first_order.views import Branch, Views
 from spark_chase.language.terms import Atom, Term, Variable, anonymous
 

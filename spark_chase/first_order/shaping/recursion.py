@@ -8,7 +8,7 @@ from itertools import product
 import networkx as nx
 from networkx.utils import UnionFind
 
-from spark_chase.first_order.unfolding import most_general, subsumes, unfolded
+from spark_chase.first_order.shaping.unfolding import most_general, subsumes, unfolded
 from spark_chase.first_order.views import Branch, Refusal, Views
 from spark_chase.language.terms import Atom, Constant, Term, Variable
 

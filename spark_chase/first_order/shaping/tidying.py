@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import networkx as nx
 
-from spark_chase.first_order.recursion import graph_of
-from spark_chase.first_order.unfolding import most_general, unfolded
+from spark_chase.first_order.shaping.recursion import graph_of
+from spark_chase.first_order.shaping.unfolding import most_general, unfolded
 from spark_chase.first_order.views import Branch, Views
 from spark_chase.language.terms import Atom
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from textwrap import wrap
 from typing import NamedTuple
 
-from spark_chase.first_order.dialects import Dialect, comment
-from spark_chase.first_order.formulas import Formulas
 from spark_chase.first_order.kinds import Kinds
-from spark_chase.first_order.lines import Lines
+from spark_chase.first_order.printing.dialects import Dialect, comment
+from spark_chase.first_order.printing.formulas import Formulas
+from spark_chase.first_order.printing.lines import Lines
 from spark_chase.first_order.views import MISSING, Branch, Refusal, Views
 from spark_chase.language.terms import Atom, Constant, Term, Variable
 

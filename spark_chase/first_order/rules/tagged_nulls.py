@@ -13,7 +13,7 @@ from itertools import product
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.marking import marked_joins
 from spark_chase.analysis.reach import Reach
-from spark_chase.first_order.plain_rules import is_unknown, known_of, unknowns_of
+from spark_chase.first_order.rules.plain_rules import is_unknown, known_of, unknowns_of
 from spark_chase.first_order.views import FILLER, Table
 from spark_chase.language.expressions import KEY, Binding, Call, Check
 from spark_chase.language.syntax import Origin, Rule

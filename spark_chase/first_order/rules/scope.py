@@ -9,11 +9,11 @@ from decimal import Decimal
 
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.reach import Reach
-from spark_chase.first_order.closures import with_closures
-from spark_chase.first_order.egds import is_key, refuse_merging
-from spark_chase.first_order.named_nulls import NamedNulls
-from spark_chase.first_order.plain_rules import PlainRules, is_unknown
-from spark_chase.first_order.tagged_nulls import TaggedNulls
+from spark_chase.first_order.grounding.named_nulls import NamedNulls
+from spark_chase.first_order.rules.closures import with_closures
+from spark_chase.first_order.rules.egds import is_key, refuse_merging
+from spark_chase.first_order.rules.plain_rules import PlainRules, is_unknown
+from spark_chase.first_order.rules.tagged_nulls import TaggedNulls
 from spark_chase.first_order.views import Refusal, Table, Views
 from spark_chase.language.builder import unique_names
 from spark_chase.language.ontology import WHOLE_TRIPLES

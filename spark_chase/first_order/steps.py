@@ -7,15 +7,15 @@ from dataclasses import replace
 from functools import partial
 
 from spark_chase.errors import ProgramError
-from spark_chase.first_order.dialects import Dialect
-from spark_chase.first_order.factoring import factor
 from spark_chase.first_order.goals import Goals
-from spark_chase.first_order.named_nulls import NamedNulls
-from spark_chase.first_order.printing import Printer
-from spark_chase.first_order.recursion import end_cycles
-from spark_chase.first_order.redundancy import drop_implied
-from spark_chase.first_order.scope import Scope
-from spark_chase.first_order.tidying import drop_empty, flatten, fold, in_order
+from spark_chase.first_order.grounding.named_nulls import NamedNulls
+from spark_chase.first_order.printing.dialects import Dialect
+from spark_chase.first_order.printing.statement import Printer
+from spark_chase.first_order.rules.scope import Scope
+from spark_chase.first_order.shaping.factoring import factor
+from spark_chase.first_order.shaping.recursion import end_cycles
+from spark_chase.first_order.shaping.redundancy import drop_implied
+from spark_chase.first_order.shaping.tidying import drop_empty, flatten, fold, in_order
 from spark_chase.first_order.views import (
     MAX_BYTES,
     MAX_STEPS,

@@ -10,8 +10,8 @@ from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.analysis.marking import marked_joins
 from spark_chase.analysis.reach import Reach
 from spark_chase.errors import warn
-from spark_chase.first_order.named_nulls import NamedNulls
-from spark_chase.first_order.taken_values import Match, TakenValues, taken_values
+from spark_chase.first_order.grounding.named_nulls import NamedNulls
+from spark_chase.first_order.grounding.taken_values import Match, TakenValues, taken_values
 from spark_chase.language.dlgp.printer import to_dlgp
 from spark_chase.language.syntax import Body, Fact, Program, Rule
 from spark_chase.language.terms import Constant, Term, Variable, any_atom

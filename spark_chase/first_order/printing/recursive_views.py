@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from spark_chase.errors import warn
-from spark_chase.first_order.lines import MAX_TERMS, Lines, joined, within
-from spark_chase.first_order.selects import Layout, Select
+from spark_chase.first_order.printing.lines import MAX_TERMS, Lines, joined, within
+from spark_chase.first_order.printing.selects import Layout, Select
 from spark_chase.first_order.views import Refusal
 
 SUFFIXES = ("_last", "_next", "_rounds")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from spark_chase.first_order.dialects import Dialect
 from spark_chase.first_order.kinds import Kind, Kinds, kind_of
 from spark_chase.first_order.operations import OPERATIONS, QUOTIENT_SCALE, places_kept
+from spark_chase.first_order.printing.dialects import Dialect
 from spark_chase.first_order.views import FILLER, Branch, Refusal, Table
 from spark_chase.language.expressions import KEY, Call, Check, Expression, calls_in
 from spark_chase.language.rdf.terms import shown_text

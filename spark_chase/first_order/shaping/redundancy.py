@@ -4,8 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from spark_chase.first_order.tidying import in_order
-from spark_chase.first_order.unfolding import Alternatives, Facts, by_predicate, holds_in, matches, unfolded
+from spark_chase.first_order.shaping.tidying import in_order
+from spark_chase.first_order.shaping.unfolding import (
+    Alternatives,
+    Facts,
+    by_predicate,
+    holds_in,
+    matches,
+    unfolded,
+)
 from spark_chase.first_order.views import Branch, Views
 from spark_chase.language.terms import Atom, Constant, Term, Variable, anonymous, substituted
 

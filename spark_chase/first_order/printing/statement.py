@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from spark_chase.first_order.dialects import Dialect
-from spark_chase.first_order.formulas import applied, require_exact
 from spark_chase.first_order.kinds import Kind, Kinds
-from spark_chase.first_order.lines import Lines, joined, within
-from spark_chase.first_order.recursive_views import SUFFIXES, RecursiveView
-from spark_chase.first_order.selects import Layout, Select
-from spark_chase.first_order.tidying import in_order, inlined_sizes
+from spark_chase.first_order.printing.dialects import Dialect
+from spark_chase.first_order.printing.formulas import applied, require_exact
+from spark_chase.first_order.printing.lines import Lines, joined, within
+from spark_chase.first_order.printing.recursive_views import SUFFIXES, RecursiveView
+from spark_chase.first_order.printing.selects import Layout, Select
+from spark_chase.first_order.shaping.tidying import in_order, inlined_sizes
 from spark_chase.first_order.views import Branch, TooLarge, Total, Views
 from spark_chase.language.names import local_name
 from spark_chase.language.rdf.terms import shown_text

@@ -1,0 +1,1 @@
+"""Partial grounding, with the chase that finds its values."""

@@ -1,0 +1,1 @@
+"""From views to the text of a statement, in each dialect."""

@@ -1,0 +1,1 @@
+"""From the user's statements to the plain rules that are resolved."""

@@ -1,0 +1,1 @@
+"""Passes from views to views, which end their cycles and make them short."""
