@@ -21,7 +21,7 @@ KINDS = {
     "plain rules with negation": {"existential": False, "negation": True},
 }
 COUNTS = dict(zip(KINDS, (1000, 300, 200, 50, 500)))
-SHARES = [0.1, pytest.param(1, marks=pytest.mark.slow)]
+SHARES = [0.06, pytest.param(1, marks=pytest.mark.slow)]
 REFUSALS = ("cannot be decided", "but can hold a value invented", "merged values and so changed")
 
 

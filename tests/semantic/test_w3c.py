@@ -57,6 +57,7 @@ def owl_verdicts(engine, test, folder):
             yield bool(answer.size) == entailed if answer.complete else None
 
 
+@pytest.mark.breadth
 def test_owl(engine, tmp_path):
     tests = index("owl2", engine, ["New-Feature-Keys-003", "WebOnt-Restriction-001"])
     verdicts = {test["id"]: list(owl_verdicts(engine, test, tmp_path)) for test in tests}
