@@ -75,9 +75,8 @@ class Goals:
         self._names: dict[Goal, str] = {}
         self._pending: list[tuple[int, int, Goal]] = []
         """A heap with the largest first, so that one which grows without end shows early."""
-        self._recursive = {
-            atom.predicate for rule in self._dependencies.recursive_rules() for atom in rule.head
-        }
+        self._recursive_rules = self._dependencies.recursive_rules()
+        self._recursive = {atom.predicate for rule in self._recursive_rules for atom in rule.head}
 
     def views(self) -> Views:
         views = self._views
@@ -194,8 +193,8 @@ class Goals:
         return self._branch(branch, patterns)
 
     def _blamed(self, last: Rule) -> Origin:
-        reach, recursive = self._scope.reach, self._dependencies.recursive_rules()
-        joins = (own for own in marked_joins(self._scope.all_rules) if own[0] in recursive)
+        reach = self._scope.reach
+        joins = (own for own in marked_joins(self._scope.all_rules) if own[0] in self._recursive_rules)
         return next(
             (rule for rule, v in joins if reach.of(rule.body.positions[v]) & reach.infinite), last
         ).origin

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from spark_chase.analysis.dependencies import Dependencies
 from spark_chase.errors import warn
@@ -53,11 +54,14 @@ def sql_of(
         )
     title = f"The certain answers of {goal.name}" if asked else f"The violations of {goal.name}"
     lines = [comment(title)]
+    as_written = partial(rewritten, program, tables, goal, NamedNulls())
     if ground:
-        text, note = _with_grounding(program, sources, engine, tables, goal, target)
+        text, note = _with_grounding(
+            as_written, partial(_grounded, program, sources, engine, tables, goal), target
+        )
         lines.append(comment(note))
     else:
-        text = printed(rewritten(program, tables, goal, NamedNulls()), target)
+        text = printed(as_written(), target)
     if view is not None:
         lines.append(f"CREATE VIEW {'.'.join(map(target.quoted, view.split('.')))} AS")
     return "\n".join([*lines, f"{text};", ""])
@@ -89,22 +93,17 @@ def _grounded(
 
 
 def _with_grounding(
-    program: Program,
-    sources: Sources,
-    engine: Callable[[], EngineFactory],
-    tables: Mapping[str, Table],
-    goal: Query | Constraint,
-    dialect: Dialect,
+    as_written: Callable[[], Views], ground: Callable[[], Views | None], dialect: Dialect
 ) -> tuple[str, str]:
     """The statement, and what it holds for. Values are read only if that may spare a refusal or a costly recursion."""
     plain: Views | Refusal
     try:
-        if _is_linear(plain := rewritten(program, tables, goal, NamedNulls())):
+        if _is_linear(plain := as_written()):
             return printed(plain, dialect), NOT_GROUNDED
     except Refusal as refusal:
         plain = refusal
     with suppress(Refusal):
-        if (grounded := _grounded(program, sources, engine, tables, goal)) and _is_linear(grounded):
+        if (grounded := ground()) and _is_linear(grounded):
             return printed(grounded, dialect), NOTICE
     if isinstance(plain, Refusal):
         raise plain

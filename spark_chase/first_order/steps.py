@@ -48,8 +48,10 @@ def _views(scope_of: Callable[[int], Scope], steps: int) -> Views:
     """Tags make a statement recursive and slow, so a short try without them comes first."""
     try:
         views = Goals(scope_of(GLANCED_STEPS)).views()
-    except (Endless, TooLarge):
-        (scope := scope_of(steps)).tag_nulls()
+    except (Endless, TooLarge) as refusal:
+        scope, more_steps_help = scope_of(steps), isinstance(refusal, TooLarge) and steps > GLANCED_STEPS
+        if not (scope.tag_nulls() or more_steps_help):
+            raise
         views = Goals(scope).views()
     for step in (drop_empty, end_cycles, drop_empty, fold, drop_empty):
         step(views)
@@ -91,6 +93,4 @@ def prospect(program: Program, query: Query) -> str:
         return "perhaps: the rewriting is large, and only the command sql follows it to its end"
     except Refusal as refusal:
         return f"no: {refusal.reason}"
-    return (
-        "yes, with WITH RECURSIVE" if any(name in views.used_by(name) for name in in_order(views)) else "yes"
-    )
+    return "yes, with WITH RECURSIVE" if any(views.is_recursive(name) for name in in_order(views)) else "yes"

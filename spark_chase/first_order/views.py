@@ -141,6 +141,9 @@ class Views:
                 f"the rewriting takes more than {self.most_steps:,} steps", next(iter(origins), self.origin)
             )
 
+    def is_recursive(self, name: str) -> bool:
+        return name in self.used_by(name)
+
     def is_linear(self, name: str) -> bool:
         return all(
             sum(atom.predicate == name for atom in own.atoms) <= 1 for own in self.unions.get(name, ())

@@ -68,11 +68,11 @@ class Dialect:
             value = f"trim_scale({value})" if (self.name, kind.family) == ("postgres", "number") else value
         if self.name == "sqlite":  # Its casts keep only 15 digits.
             return f"' ' || quote({value})"
-        text = f"CAST({value} AS {self.type(Kind('text'))})"
+        text = self.cast(value, Kind("text"))
         return f"coalesce(' ' || length({text}) || ':' || {text}, ' -')"
 
     def null(self, kind: Kind) -> str:
-        return f"CAST(NULL AS {self.type(kind)})"
+        return self.cast("NULL", kind)
 
     def text(self, text: str) -> str:
         if self.name == "spark":

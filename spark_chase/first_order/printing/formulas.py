@@ -67,7 +67,7 @@ class Formulas:
         if dialect.name == "sqlite":  # It goes on with floating-point values where an integer overflows.
             return f"CASE typeof({text}) WHEN 'real' THEN {dialect.failure('overflow', text)} ELSE {text} END"
         # Spark rounds one of two wide decimals that meet, unless they have the same type.
-        return f"CAST({text} AS {dialect.type(kind)})" if dialect.name == "spark" else text
+        return dialect.cast(text, kind) if dialect.name == "spark" else text
 
     def cell(self, table: Table, index: int, alias: str, place: object) -> str:
         dialect, field = self._dialect, table.fields[index]
@@ -95,7 +95,7 @@ class Formulas:
                 continue
             text = self.value(own, (id(self._branch), call, index))
             widened = OPERATIONS[call.function].operands == "number" and dialect.name != "sqlite"
-            operands.append(f"CAST({text} AS {dialect.type(Kind('number', scale))})" if widened else text)
+            operands.append(dialect.cast(text, Kind("number", scale)) if widened else text)
         places = (call.function == "round" and places_kept(call)) or 0
         text = applied(dialect, call.function, operands, scales, self._origin, places)
         require_exact(dialect, f"the result of {call.function}", scale_of(self._branch, call), self._origin)

@@ -36,7 +36,7 @@ class Printer:
         self._views, self._dialect = views, dialect
         self._order = in_order(views)
         self._kinds, self._names = Kinds(views, self._order), _names(views, self._order)
-        self._recursive = {name for name in self._order if name in views.used_by(name)}
+        self._recursive = {name for name in self._order if views.is_recursive(name)}
         self._inlined = inlined_sizes(views)[views.root]
         if self._inlined > MAX_INLINED and dialect.name in ("sqlite", "spark"):
             reason = (

@@ -66,17 +66,19 @@ class Scope:
         self.reach = Reach([*self.all_rules, *self._with_nulls(self.views.origin), *placing])
         self.source_of_names = self.reach.bits((rule, own) for rule in placing for own in rule.existentials)
 
-    def tag_nulls(self) -> None:
+    def tag_nulls(self) -> bool:
+        """Tells whether there were any to tag."""
         results = {GOAL, *(atom.predicate for atom in self.tuples.values())}
         tagged = TaggedNulls(self.all_rules, self.reach, results, self.of_facts)
         if self.named.unknown or not tagged.positions:
-            return
+            return False
         for name in sorted({name for name, _ in tagged.positions} & self.closures.keys()):
             closure = self.closures.pop(name)
             self.rules += [closure.one_step, closure.at_the_end]
         self.rules = [own for rule in self.rules for own in tagged.rules(rule)]
         self.views.tables = {name: tagged.table(name, table) for name, table in self.views.tables.items()}
         self._analyze()
+        return True
 
     def _goal_rules(self, goal: Query | Constraint) -> Iterator[Rule]:
         if isinstance(goal, Query):

@@ -61,6 +61,6 @@ def _factored(views: Views, name: str, made: dict[frozenset[Branch], str]) -> li
 def factor(views: Views) -> None:
     made: dict[frozenset[Branch], str] = {}
     for name in in_order(views):
-        if name in views.unions and name not in views.used_by(name):
+        if name in views.unions and not views.is_recursive(name):
             while len(shorter := _factored(views, name, made)) < len(views.unions[name]):
                 views.unions[name] = shorter

@@ -99,7 +99,7 @@ def _is_covered_by_cases(views: Views, union: Alternatives, number: int, meaning
 
 def drop_implied(views: Views) -> None:
     """A recursive view is left alone, since it would justify its own branches."""
-    names = [name for name in in_order(views) if views.unions.get(name) and name not in views.used_by(name)]
+    names = [name for name in in_order(views) if views.unions.get(name) and not views.is_recursive(name)]
     meanings = _Meanings(views, names)
     for name in names:
         if meanings.effort <= 0:

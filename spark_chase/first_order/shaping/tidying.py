@@ -53,7 +53,7 @@ class _Folding:
         self._views = views
         self._order = [name for name in in_order(views) if name in views.unions]
         self._uses = Counter(used for name in self._order for used in views.used_by(name))
-        self._plain = {name for name in self._order if name not in views.used_by(name)}
+        self._plain = {name for name in self._order if not views.is_recursive(name)}
 
     def _is_worth_folding(self, branch: Branch, name: str) -> bool:
         inner, once = self._views.unions[name], self._uses[name] == 1
@@ -93,7 +93,7 @@ def fold(views: Views) -> None:
 
 def flatten(views: Views) -> None:
     """Where many ways lead through a hierarchy to the same tables, a view lists those itself."""
-    sizes, plain = dict[str, int](), {name for name in views.unions if name not in views.used_by(name)}
+    sizes, plain = dict[str, int](), {name for name in views.unions if not views.is_recursive(name)}
 
     def size_of(branches: list[Branch]) -> int:
         return sum(sizes.get(atom.predicate, 1) for own in branches for atom in own.atoms + own.negated)
