@@ -150,12 +150,24 @@ def test_the_command_grounds_a_recursion_and_makes_a_view(command, write):
     assert "t(X, b), t(b, c), t(c, W)" in shown and "sticky" in spark_chase.analyze(parse(shown)).classes
 
 
-def test_a_grounded_statement_joins_on_nulls():
+def test_a_grounding_that_is_too_large_gives_way_to_the_exact_statement():
     tables = {"edge": ({"x": "text", "y": "text"}, [("a", None), ("b", "c")]), "node": ({"x": "text"}, ["d"])}
     program = parse("""link(X, Y), link(Y, X) :- edge(X, Y). link(X, N), link(N, X) :- node(X).
         far(X, Y) :- link(X, Y). far(X, Z) :- far(X, Y), far(Y, Z), link(Y, _). ?(X) :- far(X, X).""")
     statement = to_sql(program, connection := in_sqlite(tables), dialect="sqlite", ground=True)
     assert sorted(connection.execute(statement)) == [("a",), ("b",), ("c",), ("d",)]
+    assert "Not grounded" in statement
+
+
+def test_a_grounded_statement_joins_on_nulls():
+    connection = in_sqlite(
+        {"edge": ({"x": "text", "y": "text"}, [("a", None)]), "node": ({"x": "text"}, ["d"])}
+    )
+    program = parse("""far(X, Y) :- edge(X, Y). far(X, N) :- node(X). end(Y, X) :- far(X, Y).
+        back(X, Y) :- end(X, Y). far(X, Z) :- far(X, Y), back(Y, Z). ?(X) :- far(X, X).""")
+    statement = to_sql(program, connection, dialect="sqlite", ground=True)
+    assert "holds only for the values that were read" in statement
+    assert sorted(connection.execute(statement)) == [("a",), ("d",)]
 
 
 @pytest.mark.parametrize("test", ["B != c", "not gone(B)"])
